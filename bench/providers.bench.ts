@@ -3,11 +3,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { ListResourceRecordSetsCommand, Route53Client } from "@aws-sdk/client-route-53";
 import { Cloudflare } from "cloudflare";
-import { Memory } from "../src/reconcile/memory.js";
 import { hasFailed, reconcile } from "../src/reconcile/reconcile.js";
-import { Signer } from "../src/reconcile/signer.js";
-import { StateFolder } from "../src/reconcile/state.js";
+import { VerifiedRecordCache } from "../src/reconcile/verified-cache.js";
 import { parseRegistry } from "../src/registry/load.js";
+import { CachingSigner } from "../src/signing/caching-signer.js";
+import { fileSigner } from "../src/signing/signer.js";
+import { StateFolder } from "../src/state/folder.js";
 import { never } from "../test/support/changes.js";
 import { FakeCloudflare } from "../test/support/cloudflare/fake.js";
 import { openCloudflare, openRoute53 } from "../test/support/hosted.js";
@@ -69,16 +70,16 @@ const editedFile = registryYaml(regions, {}, { targets });
 const folder = mkdtempSync(join(tmpdir(), "region-registry-"));
 const state = new StateFolder(folder, console);
 // With one time for both providers, the second has nothing to sign.
-const signer = new Signer(SIGNER.key);
+const signer = new CachingSigner(fileSigner(SIGNER.key));
 const now = Date.now();
 const parse = (text: string) => parseRegistry(text, "registry.yaml").registry;
 
 for (const [name, { fake, open, fewestBatches, pages, bareListing }] of Object.entries(PROVIDERS)) {
   await fake.start();
   /** Starts as a new run of `apply` does, from the file's text and the state folder. */
-  const pass = async (text: string, signer: Signer) => {
+  const pass = async (text: string, signer: CachingSigner) => {
     fake.requests = [];
-    const target = { name, provider: open(fake), memory: new Memory(fake.zone.id, state) };
+    const target = { name, provider: open(fake), cache: new VerifiedRecordCache(fake.zone.id, state) };
     const outcome = await reconcile(target, {
       registry: parse(text),
       keys: [SIGNER.key],
@@ -106,7 +107,7 @@ for (const [name, { fake, open, fewestBatches, pages, bareListing }] of Object.e
     { most: 1.1 },
   );
 
-  const idleSigner = new Signer(SIGNER.key);
+  const idleSigner = new CachingSigner(fileSigner(SIGNER.key));
   const list = bareListing(fake);
   const [ours, bare] = [[], []];
   for (let round = 0; round < ROUNDS; round++) {

@@ -41,7 +41,7 @@ export class RegionError extends Error {
 }
 
 /** Throws for a value that cannot be used. */
-export function refuse(message: string): never {
+export function throwInvalidValue(message: string): never {
   throw new RegionError("invalid_value", message);
 }
 

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import type { OpenTarget, Pass } from "../reconcile/review.js";
-import { StateFolder } from "../reconcile/state.js";
 import type { Registry, Target } from "../registry/registry.js";
+import { StateFolder } from "../state/folder.js";
 import { createLog } from "./log.js";
 import {
   type FileOptions,

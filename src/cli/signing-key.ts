@@ -7,6 +7,7 @@ import { type RegistryKey, registryKey, type SigningKey, signingKey } from "../r
 import { fingerprint } from "../records/keys.js";
 import { parsePrivateKey, readPrivateKey } from "../records/parse-key.js";
 import type { Registry } from "../registry/registry.js";
+import { fileSigner, type Signer } from "../signing/signer.js";
 import type { FileOptions } from "./options.js";
 
 const KEY_VARIABLE = "REGION_REGISTRY_KEY";
@@ -36,9 +37,10 @@ export function findSigningKey(
   options: FileOptions,
   { publicKey }: Registry,
   touch?: (path: string) => void,
-): SigningKey | undefined {
+): Signer | undefined {
   const key = readKey(options, touch);
-  if (!key || !publicKey || key.pem === publicKey.pem) return key;
+  if (!key) return undefined;
+  if (!publicKey || key.pem === publicKey.pem) return fileSigner(key);
   throw new RegionError(
     "invalid_key",
     `the signing key (fingerprint ${fingerprint(key.pem)}) does not match the public key pinned in ` +
@@ -53,7 +55,7 @@ export function missingKey({ file }: FileOptions): RegionError {
   );
 }
 
-export function requireSigningKey(options: FileOptions, registry: Registry): SigningKey {
+export function requireSigningKey(options: FileOptions, registry: Registry): Signer {
   const key = findSigningKey(options, registry);
   if (!key) throw missingKey(options);
   return key;

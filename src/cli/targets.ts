@@ -1,9 +1,9 @@
 import { printable, quoted, RegionError } from "../error.js";
-import { Memory } from "../reconcile/memory.js";
 import type { Provider } from "../reconcile/provider.js";
 import type { OpenTarget } from "../reconcile/review.js";
-import type { StateFolder } from "../reconcile/state.js";
+import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import type { Registry, Target } from "../registry/registry.js";
+import type { StateFolder } from "../state/folder.js";
 import { limitsOf, openProvider } from "./providers.js";
 
 /** The provider is loaded at the first read, so that missing credentials fail that target's pass alone. */
@@ -20,7 +20,7 @@ export function openTarget(target: Target, registryName: string, state?: StateFo
     room: async (signal) => (await open()).room?.(signal),
     settled: async (signal) => (await open()).settled?.(signal),
   };
-  return { name: target.name, provider, memory: new Memory(target.name, state) };
+  return { name: target.name, provider, cache: new VerifiedRecordCache(target.name, state) };
 }
 
 /** The targets that `--target` names, or all of them. */

@@ -2,10 +2,10 @@ import { formatDuration } from "../input/duration.js";
 import { formatTime } from "../input/time.js";
 import { describeFields, plural, someOf } from "../reconcile/describe.js";
 import { desiredEntries } from "../reconcile/desired.js";
-import type { Memory } from "../reconcile/memory.js";
 import { entryNames, plan, type Reason, type Step } from "../reconcile/plan.js";
 import type { TxtRecord } from "../reconcile/provider.js";
 import { type Live, type RegistryKeys, recognise } from "../reconcile/recognise.js";
+import type { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { decodeEntry } from "../records/entry.js";
 import { type Registry, stateOf } from "../registry/registry.js";
 import { askTexts, explain, type Server } from "./ask.js";
@@ -41,7 +41,7 @@ const TROUBLES: Record<Trouble, readonly [level: typeof failure, what: string, m
 export interface Examination {
   readonly registry: Registry;
   readonly keys: RegistryKeys;
-  readonly memory: Memory;
+  readonly cache: VerifiedRecordCache;
   readonly now: number;
   readonly signal: AbortSignal;
 }
@@ -71,7 +71,7 @@ function namesOf(registry: Registry): string[] {
  */
 export async function checkEntries(
   server: Server,
-  { registry, keys, memory, now, signal }: Examination,
+  { registry, keys, cache, now, signal }: Examination,
   absent: ReadonlySet<string> = new Set(),
 ): Promise<{ findings: Finding[]; absent: string[] }> {
   let sets: Map<string, TxtRecord[]>;
@@ -85,7 +85,7 @@ export async function checkEntries(
     return { findings: [failure("entries", message, "check its log, and that TCP reaches it")], absent: [] };
   }
   for (const [name, records] of sets) sets.set(name, comparable(records, server, registry));
-  const live = await recognise({ sets }, registry.name, keys, memory, signal);
+  const live = await recognise({ sets }, registry.name, keys, cache, signal);
   const { steps, liveEntries } = plan(live, { registry, now, wildcards: false });
 
   const findings = Object.entries(TROUBLES).flatMap(([trouble, [level, what, mend]]) => {

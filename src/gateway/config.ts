@@ -11,7 +11,7 @@ import { parseRegistryUrl } from "../client/registry-url.js";
 import { DEFAULT_MAX_LIFETIME_MS, DEFAULT_TOLERANCE_MS } from "../client/settings.js";
 import { MAX_LIFETIME_MS } from "../client/token.js";
 import type { Verifier } from "../client/verify.js";
-import { quoted, refuse } from "../error.js";
+import { quoted, throwInvalidValue } from "../error.js";
 import type { Address } from "../input/address.js";
 import { parseDuration } from "../input/duration.js";
 import { address, duration, flag, listOf, plainText, scalar } from "../input/fields.js";
@@ -42,14 +42,14 @@ const milliseconds = (least: number, most: number) =>
   scalar((typed) => {
     const span = /^\d+$/.test(typed) ? Number(typed) : /[a-z]$/i.test(typed) && parseDuration(typed) * 1000;
     if (span !== false && span >= least && span <= most) return span;
-    return refuse(
+    return throwInvalidValue(
       `${quoted(typed)} is not ${least} to ${most} milliseconds, nor a duration such as 30s in that range`,
     );
   });
 
 const TOP = {
   version: scalar(
-    (typed) => typed === "1" || refuse(`${quoted(typed)} is not known to this release; write 1`),
+    (typed) => typed === "1" || throwInvalidValue(`${quoted(typed)} is not known to this release; write 1`),
   ),
   listen: address(DEFAULT_PORT),
   session: duration(1, 30 * 86_400),

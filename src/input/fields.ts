@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { quoted, RegionError, refuse } from "../error.js";
+import { quoted, RegionError, throwInvalidValue } from "../error.js";
 import { parseAddress } from "./address.js";
 import { formatDuration, parseDuration } from "./duration.js";
 import { suggest } from "./source.js";
@@ -36,7 +36,7 @@ export const plainText = scalar((typed) => typed);
 export const flag = scalar((typed) => {
   if (/^(true|yes|on|y|1)$/i.test(typed)) return true;
   if (/^(false|no|off|n|0)$/i.test(typed)) return false;
-  return refuse(`${quoted(typed)} is neither true nor false; write one of those`);
+  return throwInvalidValue(`${quoted(typed)} is neither true nor false; write one of those`);
 });
 
 export const time = scalar(parseTime);
@@ -46,7 +46,9 @@ export function duration(least: number, most: number): z.ZodType<number, string>
   return scalar((typed) => {
     const seconds = parseDuration(typed);
     if (seconds >= least && seconds <= most) return seconds;
-    return refuse(`${typed} is out of range; give ${formatDuration(least)} to ${formatDuration(most)}`);
+    return throwInvalidValue(
+      `${typed} is out of range; give ${formatDuration(least)} to ${formatDuration(most)}`,
+    );
   });
 }
 
@@ -59,6 +61,6 @@ export function oneOf<const Word extends string>(words: readonly Word[]): z.ZodT
   return scalar(
     (typed) =>
       words.find((word) => word === typed.toLowerCase()) ??
-      refuse(`${quoted(typed)} is not known; ${suggest(typed, words)}`),
+      throwInvalidValue(`${quoted(typed)} is not known; ${suggest(typed, words)}`),
   );
 }

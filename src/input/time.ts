@@ -1,4 +1,4 @@
-import { quoted, refuse } from "../error.js";
+import { quoted, throwInvalidValue } from "../error.js";
 
 /** 9999-12-31T23:59:59Z, which stands for "never" on the wire. */
 export const END_OF_TIME = 253_402_300_799_000;
@@ -44,11 +44,12 @@ function fromParts(parts: Record<string, string | undefined>): number | undefine
 function fromEpoch(text: string): number {
   const time = Number(text);
   if (time > END_OF_TIME) {
-    refuse(`${quoted(text)} is after the year 9999; write epoch milliseconds or a date`);
+    throwInvalidValue(`${quoted(text)} is after the year 9999; write epoch milliseconds or a date`);
   }
   if (time >= LEAST_MILLISECONDS) return time;
-  if (time < 1e8) refuse(`${text} is not a time; write a date such as 2057-01-01, or epoch milliseconds`);
-  return refuse(
+  if (time < 1e8)
+    throwInvalidValue(`${text} is not a time; write a date such as 2057-01-01, or epoch milliseconds`);
+  return throwInvalidValue(
     `${text} looks like seconds, and times here are milliseconds; write ${time * 1000} or ${formatTime(time * 1000)}`,
   );
 }
@@ -60,7 +61,7 @@ function refuseDayOrMonth(text: string, first: string, second: string, year: str
       .filter((date) => !Number.isNaN(Date.parse(`${date}T00:00Z`))),
   );
   const mend = [...readings].join(" or ") || "YYYY-MM-DD";
-  return refuse(
+  return throwInvalidValue(
     `${quoted(text)} is ambiguous: day and month come in either order; write the ISO form, ${mend}`,
   );
 }
@@ -73,13 +74,14 @@ export function parseTime(typed: string): number {
   for (const spelling of SPELLINGS) {
     const parts = spelling.exec(text.toLowerCase())?.groups;
     if (!parts) continue;
-    const time = fromParts(parts) ?? refuse(`${quoted(text)} is not on the calendar; check each part of it`);
-    if (time < LEAST_MILLISECONDS) refuse(`${quoted(text)} is before 1974; check the year`);
+    const time =
+      fromParts(parts) ?? throwInvalidValue(`${quoted(text)} is not on the calendar; check each part of it`);
+    if (time < LEAST_MILLISECONDS) throwInvalidValue(`${quoted(text)} is before 1974; check the year`);
     return Math.min(time, END_OF_TIME);
   }
   const [, first, second, year] = /^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b/.exec(text) ?? [];
   if (first && second && year) refuseDayOrMonth(text, first, second, year);
-  return refuse(
+  return throwInvalidValue(
     `${quoted(text)} is not a time; write 2057-01-01, 2057-01-01T12:00:00Z or epoch milliseconds`,
   );
 }

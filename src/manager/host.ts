@@ -1,7 +1,8 @@
 import type { RegistryKeys } from "../reconcile/recognise.js";
 import type { OpenTarget } from "../reconcile/review.js";
-import type { RegistryKey, SigningKey } from "../records/entry.js";
+import type { RegistryKey } from "../records/entry.js";
 import type { Registry, Target } from "../registry/registry.js";
+import type { Signer } from "../signing/signer.js";
 
 /** What only the command line may pick. Each function throws a RegionError that says what is missing. */
 export interface Host {
@@ -12,6 +13,6 @@ export interface Host {
   /** What live entries are checked with: the pinned keys, or else the one that `serve` would sign with. */
   verifyingKeys(registry: Registry): readonly RegistryKey[];
   pinnedKeys(registry: Registry): RegistryKeys;
-  signingKey(registry: Registry): SigningKey;
+  signingKey(registry: Registry): Signer;
   openTarget(target: Target, registry: Registry): OpenTarget;
 }

@@ -5,9 +5,9 @@ import { digest } from "../reconcile/digest.js";
 import type { Step } from "../reconcile/plan.js";
 import { reconcile } from "../reconcile/reconcile.js";
 import { review } from "../reconcile/review.js";
-import { Signer } from "../reconcile/signer.js";
 import { loadRegistry } from "../registry/load.js";
 import type { Registry } from "../registry/registry.js";
+import { CachingSigner } from "../signing/caching-signer.js";
 import type { Host } from "./host.js";
 
 const stepView = (step: Step) => ({
@@ -25,7 +25,7 @@ async function reviewTarget(host: Host, name: string) {
   const open = host.openTarget(target, registry);
   const pass = { registry, keys: host.pinnedKeys(registry), now: Date.now(), signal: host.signal };
   const reviewed = await review(open, pass);
-  await open.memory.save();
+  await open.cache.save();
   // Leases fall due while one reads, and renewing them changes nothing that was reviewed.
   const shown = [reviewed.steps.filter(({ reason }) => reason !== "renewal"), reviewed.held];
   const seal = hash("sha256", JSON.stringify([digest(registry), shown.map((steps) => steps.map(stepView))]));
@@ -62,7 +62,7 @@ export async function publishTarget(host: Host, name: string, shown: string, for
       "the plan has changed since it was shown, so nothing was published; review it again",
     );
   }
-  const signer = new Signer(host.signingKey(pass.registry));
+  const signer = new CachingSigner(host.signingKey(pass.registry));
   const verdicts = force
     ? new Map([...reviewed.verdicts.keys()].map((entry) => [entry, false]))
     : reviewed.verdicts;

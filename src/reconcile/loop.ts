@@ -1,6 +1,7 @@
 import type { Log } from "../log.js";
 import type { SignedEntry } from "../records/entry.js";
 import type { Registry } from "../registry/registry.js";
+import type { CachingSigner } from "../signing/caching-signer.js";
 import { countActions, describeHold, describeProblem, describeStep } from "./describe.js";
 import { digest } from "./digest.js";
 import type { Verdicts } from "./guard.js";
@@ -8,7 +9,6 @@ import type { TxtRecord } from "./provider.js";
 import type { RegistryKeys } from "./recognise.js";
 import { hasFailed, type Outcome, reconcile } from "./reconcile.js";
 import type { OpenTarget, Scope } from "./review.js";
-import type { Signer } from "./signer.js";
 
 const MAX_BACKOFF_MS = 300_000;
 /** Timers stand still while the clock is set or the machine sleeps, so the clock is looked at this often. */
@@ -19,7 +19,7 @@ const MAX_LOGGED_STEPS = 20;
 export interface Goal {
   readonly registry: Registry;
   readonly keys: RegistryKeys;
-  readonly signer: Signer;
+  readonly signer: CachingSigner;
   readonly scope: Scope;
 }
 
@@ -92,7 +92,7 @@ export class Loop {
 
   /** Our entry at a name, as the target last had it. */
   entryAt(name: string): SignedEntry | undefined {
-    return this.target.memory.entriesIn(this.#sets?.get(name) ?? [])[0];
+    return this.target.cache.entriesIn(this.#sets?.get(name) ?? [])[0];
   }
 
   /** Starts a pass, or has the running one make way. Loops given the same `now` share their signatures. */
@@ -125,7 +125,7 @@ export class Loop {
 
   async #pass(goal: Goal, now: number): Promise<Outcome> {
     const { clock, onProgress } = this.#options;
-    const work = (): [number, number] => [goal.signer.count, this.target.memory.count];
+    const work = (): [number, number] => [goal.signer.count, this.target.cache.count];
     const [signed, verified] = work();
     const started = performance.now();
     this.status.lastAttempt = now;

@@ -68,8 +68,14 @@ export interface Provider {
   /**
    * Makes all of the changes or none. Throws {@link Rejected} or {@link Uncertain} where those fit;
    * any other error means that the target cannot be written to now, and ends the pass.
+   *
+   * `interrupt` aborts when a revocation is waiting. A request in flight is left to finish, but a batch
+   * that would have to wait, for throttling or for our own pacing, throws {@link Interrupted}.
    */
-  apply(batch: readonly Change[], signal: AbortSignal): Promise<void>;
+  apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void>;
+
+  /** A revocation is waiting: a request that is backing off is sent now, and its back-off starts afresh. */
+  retryNow?(): void;
 
   /** How many more units the zone's quota allows, if that can be known. Asked only before adding some. */
   room?(signal: AbortSignal): Promise<number | undefined>;
@@ -83,6 +89,9 @@ export interface Provider {
 
 /** The target refused something in the batch, and changed nothing. */
 export class Rejected extends Error {}
+
+/** The batch was not applied, because it made way for a revocation. */
+export class Interrupted extends Error {}
 
 /** The batch may or may not have been applied, or the zone is no longer as it was read. Read again. */
 export class Uncertain extends Error {}

@@ -1,8 +1,8 @@
 import { type Claims, idOf, isCapability } from "../records/claims.js";
 import { decodeEntry, type RegistryKey } from "../records/entry.js";
 import { entryId, type Place, placeOf } from "../records/names.js";
-import type { Memory } from "./memory.js";
 import type { Listing, TxtRecord } from "./provider.js";
+import type { VerifiedRecordCache } from "./verified-cache.js";
 
 /** The keys whose signatures are ours: the current one first, then the previous ones. */
 export type RegistryKeys = readonly [RegistryKey, ...RegistryKey[]];
@@ -33,7 +33,7 @@ export async function recognise(
   { sets }: Listing,
   registry: string,
   keys: RegistryKeys,
-  memory: Memory,
+  cache: VerifiedRecordCache,
   signal: AbortSignal,
 ): Promise<Live> {
   const ours: Array<{ name: string; place: Place; record: TxtRecord }> = [];
@@ -41,7 +41,7 @@ export async function recognise(
     const place = placeOf(name, registry);
     if (place) for (const record of records) ours.push({ name, place, record });
   }
-  await memory.learn(
+  await cache.learn(
     ours.map(({ record }) => record.text),
     keys,
     signal,
@@ -49,7 +49,7 @@ export async function recognise(
 
   const live = new Map<string, LiveRecord[]>();
   for (const { name, place, record } of ours) {
-    const verified = memory.get(record.text);
+    const verified = cache.get(record.text);
     const claims = verified?.claims ?? decodeEntry(record.text);
     const owner = ownerOf(place, claims);
     if (owner === undefined) continue;

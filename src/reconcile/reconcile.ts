@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { causeOf } from "../error.js";
+import type { CachingSigner } from "../signing/caching-signer.js";
 import type { Problem } from "./admit.js";
 import { batches } from "./batch.js";
 import { drafts } from "./draft.js";
@@ -7,7 +8,6 @@ import type { Verdicts } from "./guard.js";
 import type { Step } from "./plan.js";
 import { type TxtRecord, Uncertain } from "./provider.js";
 import { type OpenTarget, type Pass, type Review, review } from "./review.js";
-import type { Signer } from "./signer.js";
 import { Writer } from "./write.js";
 
 /** How many writes in a row may end in doubt, with no progress between them, before the pass fails. */
@@ -15,7 +15,7 @@ const MAX_DOUBTS = 5;
 const DOUBT_PAUSE_MS = 100;
 
 export interface WritingPass extends Pass {
-  readonly signer: Signer;
+  readonly signer: CachingSigner;
   readonly onProgress?: (signed: number, total: number) => void;
   /** Hears what the target holds: after each read, and again after each write. */
   readonly onRecords?: (sets: ReadonlyMap<string, readonly TxtRecord[]>) => void;
@@ -102,7 +102,7 @@ export async function reconcile(target: OpenTarget, pass: WritingPass): Promise<
   } catch (error) {
     failure = causeOf(pass.signal.aborted ? pass.signal.reason : error);
   }
-  await target.memory.save();
+  await target.cache.save();
 
   for (const { entry } of unfinished) planned.delete(entry);
   for (const entry of problems.flatMap(({ entries }) => entries)) planned.delete(entry);

@@ -12,16 +12,16 @@ import {
   quotaNeeded,
 } from "./admit.js";
 import { guard, type Verdicts } from "./guard.js";
-import type { Memory } from "./memory.js";
 import { plan, type Reason, type Step } from "./plan.js";
 import type { Limits, Listing, Provider } from "./provider.js";
 import { type RegistryKeys, recognise } from "./recognise.js";
+import type { VerifiedRecordCache } from "./verified-cache.js";
 
 /** A target that is ready for passes. */
 export interface OpenTarget {
   readonly name: string;
   readonly provider: Provider;
-  readonly memory: Memory;
+  readonly cache: VerifiedRecordCache;
 }
 
 /**
@@ -69,13 +69,13 @@ function admit(steps: readonly Step[], { name, ttl }: Registry, listing: Listing
 }
 
 /** Reads a target and plans. It writes nothing and needs no private key. */
-export async function review({ provider, memory }: OpenTarget, pass: Pass): Promise<Review> {
+export async function review({ provider, cache }: OpenTarget, pass: Pass): Promise<Review> {
   const { registry, now, signal, force = false, scope = "all" } = pass;
   const listing = await provider.read(signal);
   const { limits } = provider;
   const ttl = nearestTtl(registry.ttl, limits);
 
-  const live = await recognise(listing, registry.name, pass.keys, memory, signal);
+  const live = await recognise(listing, registry.name, pass.keys, cache, signal);
   const planned = plan(live, { registry: { ...registry, ttl }, now, wildcards: limits.wildcards ?? false });
   const safety = { maxRemovals: registry.maxRemovals, force, earlier: pass.verdicts };
   const { allowed, held, verdicts } = guard(planned, safety);

@@ -1,5 +1,6 @@
 import { causeOf } from "../error.js";
 import type { Claims } from "../records/claims.js";
+import type { CachingSigner } from "../signing/caching-signer.js";
 import type { Problem } from "./admit.js";
 import { isUrgent } from "./batch.js";
 import { type Addition, type Draft, drafts } from "./draft.js";
@@ -7,13 +8,12 @@ import { onAllCores } from "./parallel.js";
 import type { Step } from "./plan.js";
 import { type Change, Rejected, type TxtRecord } from "./provider.js";
 import type { OpenTarget, Review } from "./review.js";
-import type { Signer } from "./signer.js";
 
 /** After this many lone rejections in a row, it is not the entries that are at fault. */
 const MAX_REJECTIONS_IN_A_ROW = 50;
 
 export interface WriteOptions {
-  readonly signer: Signer;
+  readonly signer: CachingSigner;
   readonly signal: AbortSignal;
   /** Hears of each record as it is signed. */
   readonly onSigned: (claims: Claims) => void;
@@ -58,7 +58,7 @@ export class Writer {
     if (typeof addition === "string") return { text: addition, ttl };
     const { signer, onSigned } = this.#options;
     const jwt = await signer.sign(addition);
-    this.#target.memory.add({ jwt, claims: addition }, signer.key);
+    this.#target.cache.add({ jwt, claims: addition }, signer.key);
     onSigned(addition);
     return { text: jwt, ttl };
   }

@@ -11,6 +11,8 @@ interface CommonClaims {
   readonly iss?: string;
   /** Under a lease, the entry's own expiry. */
   readonly until?: number;
+  /** Left out when it is 0. A writer never replaces an entry by one of a lower generation. */
+  readonly generation?: number;
 }
 
 export interface RegionClaims extends CommonClaims {

@@ -8,6 +8,8 @@ export interface Registry {
   /** The pinned signing key. */
   readonly publicKey: PublicKey | undefined;
   readonly previousKeys: readonly PublicKey[];
+  /** Where the private key is kept, if the file says so: an `awskms:///` reference. */
+  readonly signingKey?: string;
   /** In seconds, as is `lease`. */
   readonly ttl: number;
   readonly lease: number | undefined;
@@ -21,6 +23,33 @@ export interface Registry {
   readonly secondaries: readonly Secondary[];
   /** A share of the live entries, from 0 to 1. */
   readonly maxRemovals: number;
+  /** Whether a revocation leaves a marker in the zone. It is absent unless the file turns it on. */
+  readonly finalRevocations?: true;
+}
+
+/** All of a registry but its entries. */
+export type RegistrySettings = Omit<Registry, "regions">;
+
+/** What a file with faults still says beyond doubt. Nothing is ever published from it. */
+export interface PartialRegistry {
+  /** A setting with a fault has its default, and a target or secondary with a fault is left out. */
+  readonly settings: RegistrySettings;
+  /** Every region and capability that has a valid name, each once. */
+  readonly entries: readonly PartialEntry[];
+}
+
+/** A region or capability of a file with faults. It does not inherit from its region. */
+export interface PartialEntry {
+  /** `london1` or `london1/api`, as the file spells it. */
+  readonly id: string;
+  /** Whether the entry plainly says `active: false`. */
+  readonly revoked: boolean;
+  /** Absent if the file gives none, or leaves it in doubt. */
+  readonly exp: number | undefined;
+  /** Absent if it is 0, or if the file leaves it in doubt. */
+  readonly generation: number | undefined;
+  /** A capability's keys, if all of them could be read. */
+  readonly keys: readonly PublicKey[] | undefined;
 }
 
 /** Times are in epoch milliseconds, and are absent unless the file gives them. */
@@ -29,6 +58,8 @@ export interface Lifetime {
   readonly exp: number | undefined;
   readonly created: number | undefined;
   readonly updated: number | undefined;
+  /** Rises when the entry is restored or its key replaced. It is absent while it is 0. */
+  readonly generation?: number;
 }
 
 export interface Region extends Lifetime {

@@ -1,4 +1,4 @@
-import { quoted, refuse } from "../error.js";
+import { quoted, throwInvalidValue } from "../error.js";
 import { parseIp } from "../input/address.js";
 import { address, duration, flag, listOf, oneOf, plainText, scalar, time } from "../input/fields.js";
 import { parseHost } from "../records/names.js";
@@ -16,13 +16,17 @@ const BOOLEAN = { type: ["boolean", "string", "number"], examples: [true, false]
 const host = scalar(parseHost);
 
 const version = scalar((text) =>
-  /^1(\.0)?$/.test(text) ? 1 : refuse(`${quoted(text)} is not known to this release; write 1, or upgrade`),
+  /^1(\.0)?$/.test(text)
+    ? 1
+    : throwInvalidValue(`${quoted(text)} is not known to this release; write 1, or upgrade`),
 );
 
 const mailbox = scalar((text) => {
   const [, user, domain] = /^(?:mailto:)?([\w.+-]{1,63})@(.{1,180})$/.exec(text) ?? [];
   if (!user || !domain) {
-    return refuse(`${quoted(text)} is not an e-mail address; write the like of hostmaster@example.com`);
+    return throwInvalidValue(
+      `${quoted(text)} is not an e-mail address; write the like of hostmaster@example.com`,
+    );
   }
   return `${user}@${parseHost(domain)}`;
 });
@@ -30,27 +34,29 @@ const mailbox = scalar((text) => {
 const alias = scalar((text) =>
   text.length <= MAX_ALIAS_LENGTH
     ? text
-    : refuse(`is longer than the limit of ${MAX_ALIAS_LENGTH} characters`),
+    : throwInvalidValue(`is longer than the limit of ${MAX_ALIAS_LENGTH} characters`),
 );
 
 const share = scalar((text) => {
   const percent = Number(/^(\d+(?:\.\d+)?) ?%$/.exec(text)?.[1] ?? (text === "0" ? 0 : Number.NaN));
   return percent <= 100
     ? percent / 100
-    : refuse(`${quoted(text)} is not a percentage; write the like of 30%`);
+    : throwInvalidValue(`${quoted(text)} is not a percentage; write the like of 30%`);
 });
 
 const zoneId = scalar(
   (text) =>
     /^(?:\/?hostedzone\/)?([A-Za-z0-9_-]{1,64})$/.exec(text)?.[1] ??
-    refuse(`${quoted(text)} is not a zone id; copy it from the provider, or give the zone's name as "zone"`),
+    throwInvalidValue(
+      `${quoted(text)} is not a zone id; copy it from the provider, or give the zone's name as "zone"`,
+    ),
 );
 
 /** The value is never shown, since the likeliest mistake is to put the secret itself here. */
 const tsigEnv = scalar((text) =>
   /^[A-Za-z_]\w{0,127}$/.test(text)
     ? text
-    : refuse(
+    : throwInvalidValue(
         "must be the name of an environment variable, such as XFR_TSIG; the secret never goes in this file",
       ),
 ).meta({ description: "The environment variable that holds algorithm:name:base64-secret." });

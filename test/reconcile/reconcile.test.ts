@@ -2,11 +2,12 @@ import { appendFileSync, readdirSync, readFileSync, writeFileSync } from "node:f
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Loop } from "../../src/reconcile/loop.js";
-import { Memory } from "../../src/reconcile/memory.js";
 import { Rejected, Uncertain } from "../../src/reconcile/provider.js";
-import { Signer } from "../../src/reconcile/signer.js";
-import { StateFolder } from "../../src/reconcile/state.js";
+import { VerifiedRecordCache } from "../../src/reconcile/verified-cache.js";
 import { formatTxt } from "../../src/records/txt.js";
+import { CachingSigner } from "../../src/signing/caching-signer.js";
+import { fileSigner } from "../../src/signing/signer.js";
+import { StateFolder } from "../../src/state/folder.js";
 import { memoryLog } from "../support/dns.js";
 import { memoryProvider } from "../support/memory-provider.js";
 import { publisher, summary } from "../support/publisher.js";
@@ -136,7 +137,7 @@ describe("a loop", () => {
   function startLoop(provider, options = {}) {
     const log = memoryLog();
     const loop = new Loop(
-      { name: "t", provider, memory: new Memory("t") },
+      { name: "t", provider, cache: new VerifiedRecordCache("t") },
       { intervalMs: 3_600_000, force: false, log, clock: Date.now, ...options },
     );
     onTestFinished(() => loop.stop());
@@ -144,7 +145,7 @@ describe("a loop", () => {
       loop.pursue({
         registry: registryOf(regions, settings),
         keys: [SIGNER.key],
-        signer: new Signer(SIGNER.key),
+        signer: new CachingSigner(fileSigner(SIGNER.key)),
         scope,
       });
     const settle = async (...args) => {

@@ -1,9 +1,10 @@
 import { createPublicKey, verify } from "node:crypto";
 import { expect } from "vitest";
-import { Memory } from "../../src/reconcile/memory.js";
 import { reconcile } from "../../src/reconcile/reconcile.js";
 import { review } from "../../src/reconcile/review.js";
-import { Signer } from "../../src/reconcile/signer.js";
+import { VerifiedRecordCache } from "../../src/reconcile/verified-cache.js";
+import { CachingSigner } from "../../src/signing/caching-signer.js";
+import { fileSigner } from "../../src/signing/signer.js";
 import { never, textsOf } from "./changes.js";
 import { NAME, registryOf, SIGNER } from "./registry.js";
 
@@ -24,11 +25,11 @@ export const summary = (steps) => steps.map(({ action, entry, reason }) => `${ac
 
 /** Runs passes over one provider. Each starts with no state, as on a new machine. */
 export function publisher(provider, name = NAME) {
-  const target = () => ({ name: "test", provider, memory: new Memory("test") });
+  const target = () => ({ name: "test", provider, cache: new VerifiedRecordCache("test") });
   const passOf = (regions, { settings = {}, keys = [SIGNER.key], now = Date.now(), force = false } = {}) => ({
     registry: registryOf(regions, { name, ...settings }),
     keys,
-    signer: new Signer(keys[0]),
+    signer: new CachingSigner(fileSigner(keys[0])),
     signal: never,
     now,
     force,

@@ -1,8 +1,8 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished } from "vitest";
-import { Memory } from "../../src/reconcile/memory.js";
 import { review } from "../../src/reconcile/review.js";
+import { VerifiedRecordCache } from "../../src/reconcile/verified-cache.js";
 import { loadRegistry } from "../../src/registry/load.js";
 import { never } from "./changes.js";
 import { FakeCloudflare } from "./cloudflare/fake.js";
@@ -63,7 +63,7 @@ export async function site(regions, settings = {}, fakeOptions = {}) {
     async expectInStep() {
       const { registry } = loadRegistry(join(cwd, "registry.yaml"));
       for (const provider of [openRoute53(aws), openCloudflare(cf)]) {
-        const target = { name: "test", provider, memory: new Memory("test") };
+        const target = { name: "test", provider, cache: new VerifiedRecordCache("test") };
         const plan = await review(target, { registry, keys: [SIGNER.key], now: Date.now(), signal: never });
         expect(plan).toMatchObject({ steps: [], held: [], problems: [] });
       }

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { quoted, RegionError, refuse } from "../../error.js";
+import { quoted, RegionError, throwInvalidValue } from "../../error.js";
 import { formatTime } from "../../input/time.js";
 import { parseEntryId } from "../../records/names.js";
 import { readPublicKey } from "../../records/parse-key.js";
@@ -21,13 +21,14 @@ function editOf(id: string, { publickey, alias, exp, replace, rotate }: Options)
   const existing = replace ? "replace" : rotate ? "rotate" : undefined;
   if (parseEntryId(id).capability === undefined) {
     if (publickey !== undefined || existing) {
-      refuse(`${quoted(id)} is a region, which has no key; write REGION/CAPABILITY`);
+      throwInvalidValue(`${quoted(id)} is a region, which has no key; write REGION/CAPABILITY`);
     }
     return addingRegion(id, { alias, exp });
   }
-  if (alias !== undefined) refuse("--alias is for a region; add the region first, by its id alone");
+  if (alias !== undefined)
+    throwInvalidValue("--alias is for a region; add the region first, by its id alone");
   if (publickey === undefined) {
-    refuse('a capability needs --publickey FILE; "region-registry keygen" makes a pair');
+    throwInvalidValue('a capability needs --publickey FILE; "region-registry keygen" makes a pair');
   }
   return addingCapability(id, { publickey: readPublicKey(publickey).pem, exp, existing });
 }

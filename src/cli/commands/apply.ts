@@ -4,8 +4,8 @@ import { formatDuration } from "../../input/duration.js";
 import { digest } from "../../reconcile/digest.js";
 import { reconcile } from "../../reconcile/reconcile.js";
 import type { OpenTarget } from "../../reconcile/review.js";
-import { Signer } from "../../reconcile/signer.js";
 import { loadRegistry } from "../../registry/load.js";
+import { CachingSigner } from "../../signing/caching-signer.js";
 import { durationOption, examples } from "../options.js";
 import { showProgress } from "../progress.js";
 import { addPublishingOptions, type PublishingOptions, preparePass, printReport } from "../publishing.js";
@@ -39,7 +39,7 @@ async function waitUntilLive(
 async function apply(options: ApplyOptions): Promise<void> {
   const { registry } = loadRegistry(options.file);
   const { pass, targets } = preparePass(options, registry);
-  const signer = new Signer(requireSigningKey(options, registry));
+  const signer = new CachingSigner(requireSigningKey(options, registry));
   const actual = digest(registry);
   const reviewed = options.expect === undefined || options.expect.trim().toLowerCase() === actual;
   // Nobody has seen this file, so --force was not given for it either.

@@ -4,7 +4,7 @@ import { diagnose } from "../../doctor/diagnose.js";
 import type { Finding } from "../../doctor/finding.js";
 import { type Address, parseAddress } from "../../input/address.js";
 import { plural } from "../../reconcile/describe.js";
-import { Memory } from "../../reconcile/memory.js";
+import { VerifiedRecordCache } from "../../reconcile/verified-cache.js";
 import { loadRegistry } from "../../registry/load.js";
 import { servingKey } from "../daemon/development-key.js";
 import { EXIT } from "../exit.js";
@@ -42,7 +42,13 @@ async function doctor(options: DoctorOptions): Promise<void> {
   const keys = registryKeys(servingKey(options, registry), registry);
   const resolver = options.resolver ?? parseAddress(getServers()[0] ?? "127.0.0.1", 53);
   const findings = await diagnose(
-    { registry, keys, memory: new Memory("doctor"), now: Date.now(), signal: new AbortController().signal },
+    {
+      registry,
+      keys,
+      cache: new VerifiedRecordCache("doctor"),
+      now: Date.now(),
+      signal: new AbortController().signal,
+    },
     { resolver, servers: options.server ?? [], port: options.port },
   );
   const ok = findings.every(({ level }) => level !== "error");

@@ -4,19 +4,19 @@ import type { Zone } from "../../dns/zone.js";
 import { zoneFileLines } from "../../dns/zone-file.js";
 import { RegionError } from "../../error.js";
 import { describeProblem } from "../../reconcile/describe.js";
-import { Memory } from "../../reconcile/memory.js";
 import { reconcile } from "../../reconcile/reconcile.js";
-import { Signer } from "../../reconcile/signer.js";
+import { VerifiedRecordCache } from "../../reconcile/verified-cache.js";
 import { toDocument } from "../../records/document.js";
 import { loadRegistry } from "../../registry/load.js";
 import { BUILT_IN } from "../../registry/read-targets.js";
+import { CachingSigner } from "../../signing/caching-signer.js";
 import { examples, type FileOptions, fileOption, formatOption, keyOption, stateOption } from "../options.js";
 import { showProgress } from "../progress.js";
 import { stopSignal } from "../signals.js";
 import { requireSigningKey } from "../signing-key.js";
 
-function formatDocument({ sets }: Zone, memory: Memory): string {
-  const entries = memory.entriesIn([...sets.values()].flat());
+function formatDocument({ sets }: Zone, cache: VerifiedRecordCache): string {
+  const entries = cache.entriesIn([...sets.values()].flat());
   return JSON.stringify(toDocument(entries), null, 2);
 }
 
@@ -24,8 +24,8 @@ function formatDocument({ sets }: Zone, memory: Memory): string {
 async function exportRegistry(options: FileOptions & { format: "zone" | "json" }): Promise<void> {
   const loaded = loadRegistry(options.file).registry;
   const registry = options.format === "json" ? { ...loaded, apex: false } : loaded;
-  const signer = new Signer(requireSigningKey(options, registry));
-  const memory = new Memory(BUILT_IN);
+  const signer = new CachingSigner(requireSigningKey(options, registry));
+  const cache = new VerifiedRecordCache(BUILT_IN);
   let zone: Zone | undefined;
   const save = async (latest: Zone): Promise<void> => {
     zone = latest;
@@ -33,13 +33,13 @@ async function exportRegistry(options: FileOptions & { format: "zone" | "json" }
   const provider = new BuiltIn(registry, undefined, { save, publish: async () => {}, clock: Date.now });
 
   const { error, problems } = await reconcile(
-    { name: BUILT_IN, provider, memory },
+    { name: BUILT_IN, provider, cache },
     { registry, keys: [signer.key], signer, now: Date.now(), signal: stopSignal(), onProgress: showProgress },
   );
   if (!zone || error !== undefined || problems.length > 0) {
     throw new RegionError("invalid_file", error ?? problems.map(describeProblem).join("\n"));
   }
-  console.log(options.format === "json" ? formatDocument(zone, memory) : [...zoneFileLines(zone)].join("\n"));
+  console.log(options.format === "json" ? formatDocument(zone, cache) : [...zoneFileLines(zone)].join("\n"));
 }
 
 export function define(command: Command): void {

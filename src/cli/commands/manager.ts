@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { parseResolver } from "../../client/dns.js";
-import { refuse } from "../../error.js";
+import { throwInvalidValue } from "../../error.js";
 import { listenHttp } from "../../http/listen.js";
 import { type Address, isLoopback, parseAddress } from "../../input/address.js";
 import type { Host } from "../../manager/host.js";
 import { startManager } from "../../manager/manager.js";
-import { StateFolder } from "../../reconcile/state.js";
+import { StateFolder } from "../../state/folder.js";
 import { hasBrowser, openBrowser } from "../browser.js";
 import { servingKey } from "../daemon/development-key.js";
 import { createLog } from "../log.js";
@@ -33,7 +33,7 @@ function parseLoopback(text: string): Address {
   const address = parseAddress(text);
   return isLoopback(address.host)
     ? address
-    : refuse("the manager listens on loopback only; from another machine, use ssh -L");
+    : throwInvalidValue("the manager listens on loopback only; from another machine, use ssh -L");
 }
 
 async function manage(options: Options): Promise<void> {

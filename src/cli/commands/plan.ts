@@ -20,7 +20,7 @@ async function planTarget(target: Target, open: OpenTarget, pass: Pass): Promise
   };
   try {
     const { steps, held, problems, due } = await review(open, pass);
-    await open.memory.save();
+    await open.cache.save();
     return { ...nothing, steps, held, problems, due };
   } catch (error) {
     return { ...nothing, error: causeOf(error) };

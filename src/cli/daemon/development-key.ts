@@ -6,6 +6,7 @@ import { type RegistryKey, registryKey, type SigningKey, signingKey } from "../.
 import { generateKeyPair } from "../../records/keys.js";
 import { parsePrivateKey, readPrivateKey, readPublicKey } from "../../records/parse-key.js";
 import type { Registry } from "../../registry/registry.js";
+import { fileSigner, type Signer } from "../../signing/signer.js";
 import { createFiles } from "../create-files.js";
 import { type FileOptions, statePath } from "../options.js";
 import { findSigningKey, pinnedKey } from "../signing-key.js";
@@ -36,14 +37,14 @@ function readOrCreate(folder: string, log: Log): SigningKey {
 }
 
 /** The key that `serve` keeps in the state folder when none is given or pinned, so that it can be tried at once. */
-export function developmentKey(folder: string, log: Log): SigningKey {
+export function developmentKey(folder: string, log: Log): Signer {
   const key = readOrCreate(folder, log);
   const publicPath = printable(join(folder, PUBLIC_KEY_FILE));
   log.warn(
     {},
     `no signing key is given or pinned, so this is a development key (${publicPath}); for real use, run "region-registry init"`,
   );
-  return key;
+  return fileSigner(key);
 }
 
 /** The public key of what `serve` signs with: the pinned one, else the one at hand, else the development key. */

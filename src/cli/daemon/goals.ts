@@ -1,8 +1,8 @@
 import { printable, RegionError } from "../../error.js";
 import type { Goal } from "../../reconcile/loop.js";
-import { Signer } from "../../reconcile/signer.js";
-import type { SigningKey } from "../../records/entry.js";
 import type { Registry } from "../../registry/registry.js";
+import { CachingSigner } from "../../signing/caching-signer.js";
+import type { Signer } from "../../signing/signer.js";
 import type { FileOptions } from "../options.js";
 import { findSigningKey, missingKey, pinnedKey, registryKeys } from "../signing-key.js";
 
@@ -10,7 +10,7 @@ export interface GoalRules {
   /** Whether the file's targets are kept in step. */
   readonly sync: boolean;
   /** Makes the key to use when none is given or pinned. */
-  readonly developmentKey: (() => SigningKey) | undefined;
+  readonly developmentKey: (() => Signer) | undefined;
 }
 
 /** Turns each registry that a daemon reads into a goal, or refuses it. */
@@ -18,7 +18,7 @@ export class Goals {
   readonly #options: FileOptions;
   readonly #rules: GoalRules;
   #name: string | undefined;
-  #developmentKey: SigningKey | undefined;
+  #developmentKey: Signer | undefined;
 
   constructor(options: FileOptions, rules: GoalRules) {
     this.#options = options;
@@ -26,7 +26,7 @@ export class Goals {
   }
 
   /** `key` is what {@link findSigningKey} found for this registry. */
-  from(registry: Registry, found: SigningKey | undefined, scope: Goal["scope"]): Goal {
+  from(registry: Registry, found: Signer | undefined, scope: Goal["scope"]): Goal {
     // A slip in this one line would otherwise take the whole zone away, past the guard.
     if (this.#name !== undefined && registry.name !== this.#name) {
       const change = `registry.name has changed from ${this.#name} to ${registry.name}`;
@@ -44,7 +44,7 @@ export class Goals {
     const key = found ?? (registry.publicKey ? undefined : this.#developmentKey);
     if (!key) throw missingKey(this.#options);
     this.#name = registry.name;
-    return { registry, keys: registryKeys(key, registry), signer: new Signer(key), scope };
+    return { registry, keys: registryKeys(key, registry), signer: new CachingSigner(key), scope };
   }
 
   /** For a start on an invalid file. */

@@ -11,11 +11,11 @@ import type { DnsStatus } from "../../http/status.js";
 import { type Address, formatAddress, isLoopback } from "../../input/address.js";
 import type { Log } from "../../log.js";
 import type { TargetSpec } from "../../reconcile/daemon.js";
-import { Memory } from "../../reconcile/memory.js";
-import type { StateFolder } from "../../reconcile/state.js";
+import { VerifiedRecordCache } from "../../reconcile/verified-cache.js";
 import { BUILT_IN } from "../../registry/read-targets.js";
 import type { Registry, Secondary } from "../../registry/registry.js";
-import type { Store } from "./store.js";
+import type { StateFolder } from "../../state/folder.js";
+import type { Store } from "../../state/store.js";
 
 export interface NameServerSettings {
   readonly addresses: readonly Address[];
@@ -88,7 +88,7 @@ export class NameServer {
     this.target = {
       name: BUILT_IN,
       definition: "",
-      open: () => ({ name: BUILT_IN, provider, memory: new Memory(BUILT_IN, state) }),
+      open: () => ({ name: BUILT_IN, provider, cache: new VerifiedRecordCache(BUILT_IN, state) }),
     };
   }
 

@@ -3,9 +3,10 @@ import { Follower, type Reading } from "../../input/follow.js";
 import type { Log } from "../../log.js";
 import { Daemon, type TargetSpec } from "../../reconcile/daemon.js";
 import type { Goal } from "../../reconcile/loop.js";
-import { StateFolder } from "../../reconcile/state.js";
-import type { SigningKey } from "../../records/entry.js";
 import { type Loaded, loadRegistry } from "../../registry/load.js";
+import type { Signer } from "../../signing/signer.js";
+import { StateFolder } from "../../state/folder.js";
+import { Store } from "../../state/store.js";
 import { createLog } from "../log.js";
 import { statePath } from "../options.js";
 import { showProgress } from "../progress.js";
@@ -18,7 +19,6 @@ import { keepHeapSmall } from "./heap.js";
 import { checkHttpOptions, serveHttp } from "./http.js";
 import { NameServer, type NameServerSettings } from "./name-server.js";
 import type { DaemonOptions } from "./options.js";
-import { Store } from "./store.js";
 
 /** What a daemon does: answer DNS itself, keep the file's targets in step, or both. */
 export interface Duties {
@@ -26,7 +26,7 @@ export interface Duties {
   readonly sync: boolean;
 }
 
-type FileReading = Reading<Loaded & { readonly key: SigningKey | undefined }>;
+type FileReading = Reading<Loaded & { readonly key: Signer | undefined }>;
 
 /** One run of `serve` or `sync`. */
 class Run {
@@ -37,7 +37,7 @@ class Run {
   readonly #store: Store;
   readonly #goals: Goals;
   readonly #daemon: Daemon;
-  readonly #follower: Follower<Loaded & { key: SigningKey | undefined }>;
+  readonly #follower: Follower<Loaded & { key: Signer | undefined }>;
   readonly #cleanUps: Array<() => unknown> = [];
   #nameServer: NameServer | undefined;
   /** Readings wait here until the daemon is running. */

@@ -1,4 +1,4 @@
-import { quoted, RegionError, refuse } from "../../error.js";
+import { quoted, RegionError, throwInvalidValue } from "../../error.js";
 import { decodeText } from "../../input/text.js";
 import { parsePublicKey } from "../../records/parse-key.js";
 import type { Registry } from "../registry.js";
@@ -40,7 +40,7 @@ function rotated({ region, capability, fields }: Entry, pem: string, registry: R
 export function addingRegion(id: string, { alias, exp }: RegionOptions): Edit {
   return (outline) => {
     const entry = outline.find(id);
-    if (entry.capability) refuse(`${quoted(id)} names a capability, which needs a public key`);
+    if (entry.capability) throwInvalidValue(`${quoted(id)} names a capability, which needs a public key`);
     if (entry.fields) {
       throw new RegionError("entry_exists", `the region ${quoted(entry.id)} is already in the file`);
     }
@@ -54,7 +54,8 @@ export function addingCapability(id: string, { publickey, exp, existing }: Capab
   const { pem } = parsePublicKey(text, "the public key");
   return (outline, load) => {
     const entry = outline.find(id);
-    if (!entry.capability) refuse(`${quoted(id)} names a region, which has no key; write REGION/CAPABILITY`);
+    if (!entry.capability)
+      throwInvalidValue(`${quoted(id)} names a region, which has no key; write REGION/CAPABILITY`);
     if (entry.fields && existing !== "replace" && existing !== "rotate") {
       throw new RegionError(
         "entry_exists",

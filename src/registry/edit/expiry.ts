@@ -1,4 +1,4 @@
-import { refuse } from "../../error.js";
+import { throwInvalidValue } from "../../error.js";
 import { parseDuration } from "../../input/duration.js";
 import { END_OF_TIME, formatTime, parseTime } from "../../input/time.js";
 import type { Fields } from "./outline.js";
@@ -19,6 +19,7 @@ function timeOf(exp: Expiry, now: number): number {
 export function expiryField(exp: Expiry | undefined, now: number): Fields {
   if (exp === undefined) return {};
   const time = timeOf(exp, now);
-  if (time <= now) refuse(`the expiry ${formatTime(time)} has passed; to end an entry now, revoke it`);
+  if (time <= now)
+    throwInvalidValue(`the expiry ${formatTime(time)} has passed; to end an entry now, revoke it`);
   return { exp: time >= END_OF_TIME ? undefined : formatTime(time) };
 }

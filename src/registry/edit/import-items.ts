@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { z } from "zod";
-import { causeOf, quoted, RegionError, refuse } from "../../error.js";
+import { causeOf, quoted, RegionError, throwInvalidValue } from "../../error.js";
 import { suggest } from "../../input/source.js";
 import { isObject } from "../../records/claims.js";
 import { decodeJws } from "../../records/jws.js";
@@ -32,13 +32,15 @@ export interface Item extends Lifetime {
 /** Verifiers believe the `jwt`, and people edit the fields beside it, so the two must agree. */
 function claimsOf(typed: unknown): Record<string, unknown> {
   const item = typeof typed === "string" ? { jwt: typed } : typed;
-  if (!isObject(item)) return refuse("an item must be an object or a signed entry");
+  if (!isObject(item)) return throwInvalidValue("an item must be an object or a signed entry");
   if (item.jwt === undefined) return item;
-  const payload = decodeJws(String(item.jwt).trim())?.payload ?? refuse("jwt is not a signed entry");
+  const payload =
+    decodeJws(String(item.jwt).trim())?.payload ?? throwInvalidValue("jwt is not a signed entry");
   const odd = Object.keys(item).find(
     (name) => name !== "jwt" && !isDeepStrictEqual(item[name], payload[name]),
   );
-  if (odd) refuse(`${quoted(odd)} differs from what the jwt says; to import it as typed, remove the jwt`);
+  if (odd)
+    throwInvalidValue(`${quoted(odd)} differs from what the jwt says; to import it as typed, remove the jwt`);
   return { ...payload, jwt: item.jwt };
 }
 
@@ -48,25 +50,27 @@ function readItem(typed: unknown, list: keyof DocumentItems): Item {
   for (const name of Object.keys(claims).filter((each) => !KNOWN[list].includes(each))) {
     // Other claims are passed over, but a misspelt "active" or "exp" would let a key in.
     const mend = suggest(name.trim(), absent);
-    if (/"(active|exp)"\?/.test(mend)) refuse(`unknown field ${quoted(name)}; ${mend}`);
+    if (/"(active|exp)"\?/.test(mend)) throwInvalidValue(`unknown field ${quoted(name)}; ${mend}`);
   }
 
   function field<T>(name: string, schema: z.ZodType<T, string>): T | undefined {
     const value = claims[name];
     if (value === undefined || (value === null && name !== "active" && name !== "exp")) return undefined;
     const { data, error } = schema.safeParse(typeof value === "object" ? value : String(value));
-    return error ? refuse(`${name} ${error.issues[0]?.message}`) : data;
+    return error ? throwInvalidValue(`${name} ${error.issues[0]?.message}`) : data;
   }
 
   function label(name: string): string {
     const value = claims[name];
     const text = typeof value === "string" ? value.trim() : value;
-    return isLabel(text) ? text : refuse(`${name} must be text of 1 to 63 letters, digits, "_" or "-"`);
+    return isLabel(text)
+      ? text
+      : throwInvalidValue(`${name} must be text of 1 to 63 letters, digits, "_" or "-"`);
   }
 
   const active = field("active", LIFETIME.active) ?? true;
   const keys = list === "regions" ? [] : [claims.publickey ?? [], claims.publickeys ?? []].flat();
-  if (list === "capabilities" && active && keys.length === 0) refuse("publickey is missing");
+  if (list === "capabilities" && active && keys.length === 0) throwInvalidValue("publickey is missing");
   return {
     id: list === "regions" ? label("id") : entryId(label("region_id"), label("capability")),
     alias: list === "regions" ? field("alias", REGION.alias) || undefined : undefined,
@@ -93,7 +97,8 @@ export function readItems(document: ParsedDocument): Item[] {
       if (problems.length === MAX_PROBLEMS) break;
       try {
         const item = readItem(typed, list);
-        if (items.has(item.id.toLowerCase())) refuse(`${quoted(item.id)} is listed twice; keep one`);
+        if (items.has(item.id.toLowerCase()))
+          throwInvalidValue(`${quoted(item.id)} is listed twice; keep one`);
         items.set(item.id.toLowerCase(), item);
       } catch (error) {
         problems.push(`${document.locate(list, index)}: ${causeOf(error)}`);

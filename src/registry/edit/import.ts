@@ -1,5 +1,5 @@
 import pMap from "p-map";
-import { quoted, RegionError, refuse } from "../../error.js";
+import { quoted, RegionError, throwInvalidValue } from "../../error.js";
 import { END_OF_TIME, formatTime } from "../../input/time.js";
 import { registryKey, signerOf } from "../../records/entry.js";
 import { entryId } from "../../records/names.js";
@@ -42,7 +42,7 @@ function isLeased(items: readonly Item[], now: number): boolean {
   const beyondAnyLease = ({ ours, exp = END_OF_TIME }: Item): boolean =>
     !ours || exp > now + LONGEST_LEASE_MS;
   if (items.length === 0 || items.some(beyondAnyLease)) return false;
-  return refuse(
+  return throwInvalidValue(
     "every entry in the document expires, which may only be the end of a lease; say whether it is leased (--leased or --no-leased)",
   );
 }

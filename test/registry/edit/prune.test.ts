@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { Memory } from "../../../src/reconcile/memory.js";
 import { review } from "../../../src/reconcile/review.js";
+import { VerifiedRecordCache } from "../../../src/reconcile/verified-cache.js";
 import { draftEdit } from "../../../src/registry/edit/draft.js";
 import { pruning } from "../../../src/registry/edit/prune.js";
 import { never } from "../../support/changes.js";
@@ -16,7 +16,7 @@ async function pruneAfterPublishing(exp) {
   await publisher(provider).publish(regionsUntil(exp));
   const file = Buffer.from(registryYaml(regionsUntil("2057-01-01")));
   const { registry } = draftEdit("registry.yaml", file, pruning, LATER);
-  const target = { name: "test", provider, memory: new Memory("test") };
+  const target = { name: "test", provider, cache: new VerifiedRecordCache("test") };
   const { steps, held } = await review(target, { registry, keys: [SIGNER.key], now: LATER, signal: never });
   return { withdrawn: steps.length, held: held.length };
 }

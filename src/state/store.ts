@@ -1,7 +1,7 @@
-import type { Zone, ZoneSettings } from "../../dns/zone.js";
-import type { TxtRecord } from "../../reconcile/provider.js";
-import type { StateFolder } from "../../reconcile/state.js";
-import type { Region, Registry } from "../../registry/registry.js";
+import type { Zone, ZoneSettings } from "../dns/zone.js";
+import type { TxtRecord } from "../reconcile/provider.js";
+import type { Region, Registry } from "../registry/registry.js";
+import type { StateFolder } from "./folder.js";
 
 // These rows are a stored format: a change needs a migration.
 type ZoneRows = [

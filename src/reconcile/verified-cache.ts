@@ -1,9 +1,9 @@
 import { hash } from "node:crypto";
 import type { Claims } from "../records/claims.js";
 import { decodeEntry, type RegistryKey, type SignedEntry, signerOf } from "../records/entry.js";
+import type { StateFolder } from "../state/folder.js";
 import { onAllCores } from "./parallel.js";
 import type { TxtRecord } from "./provider.js";
-import type { StateFolder } from "./state.js";
 
 /** An entry whose signature is known to be good. */
 export interface VerifiedEntry {
@@ -19,7 +19,7 @@ const digestOf = (signer: string, jwt: string): string => hash("sha256", signer 
  * Which of one target's records have verified, so that none is checked twice. It holds only what the
  * target holds. Losing it costs time and nothing else.
  */
-export class Memory {
+export class VerifiedRecordCache {
   /** How many signatures it has checked. */
   count = 0;
   readonly #state: StateFolder | undefined;

@@ -1,14 +1,14 @@
 import type { Claims } from "../records/claims.js";
-import { type SigningKey, signEntry } from "../records/entry.js";
+import type { Signer } from "./signer.js";
 
 /** Signs entries, once for equal claims: a region's two records and all targets share one signature. */
-export class Signer {
-  readonly key: SigningKey;
+export class CachingSigner {
+  readonly key: Signer;
   /** How many signatures it has made. */
   count = 0;
   readonly #made = new Map<string, Promise<string>>();
 
-  constructor(key: SigningKey) {
+  constructor(key: Signer) {
     this.key = key;
   }
 
@@ -16,7 +16,7 @@ export class Signer {
     const payload = JSON.stringify(claims);
     let jwt = this.#made.get(payload);
     if (!jwt) {
-      jwt = signEntry(claims, this.key);
+      jwt = this.key.sign(claims);
       this.#made.set(payload, jwt);
       this.count++;
     }
