@@ -7,7 +7,7 @@ import {
   regionClaims,
   signed,
 } from "../support/callers.js";
-import { runCli } from "../support/process.js";
+import { runCommand } from "../support/command.js";
 import { scratch } from "../support/scratch.js";
 
 const DOCUMENT = JSON.stringify({
@@ -23,9 +23,12 @@ function commands(url) {
   });
   return {
     sign: (args, input) =>
-      runCli(["sign", "--as", "london1/api", "--registry", url, "--key", "api.key", ...args], { cwd, input }),
+      runCommand(["sign", "--as", "london1/api", "--registry", url, "--key", "api.key", ...args], {
+        cwd,
+        input,
+      }),
     verify: (args, input) =>
-      runCli(["verify", "--registry", url, "--publickey", "registry.pub", ...args], { cwd, input }),
+      runCommand(["verify", "--registry", url, "--publickey", "registry.pub", ...args], { cwd, input }),
   };
 }
 

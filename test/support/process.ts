@@ -7,8 +7,8 @@ import { fileURLToPath } from "node:url";
 
 export const BIN = fileURLToPath(new URL("../../dist/src/cli/bin.cjs", import.meta.url));
 
-/** The environment of a child: no credential or setting of whoever runs the tests reaches it. */
-function cleanEnv(env) {
+/** The environment of a command: no credential or setting of whoever runs the tests reaches it. */
+export function cleanEnv(env) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(AWS|CLOUDFLARE|REGION)_/.test(name));
   return { ...Object.fromEntries(inherited), AWS_EC2_METADATA_DISABLED: "true", ...env };
 }

@@ -7,8 +7,9 @@ import { loadRegistry } from "../../src/registry/load.js";
 import { never } from "./changes.js";
 import { FakeCloudflare } from "./cloudflare/fake.js";
 import { textOf } from "./cloudflare/zone.js";
+import { runCommand } from "./command.js";
 import { openCloudflare, openRoute53, started } from "./hosted.js";
-import { runCli, startCli } from "./process.js";
+import { startCli } from "./process.js";
 import { opened, publisher } from "./publisher.js";
 import { NAME, registryYaml, SIGNER } from "./registry.js";
 import { FakeRoute53 } from "./route53/fake.js";
@@ -42,7 +43,7 @@ export async function site(regions, settings = {}, fakeOptions = {}) {
     },
     write: (regions, changed = {}) =>
       self.writeText(registryYaml(regions, { ...settings, ...changed }, { targets: TARGETS })),
-    run: (args, more = {}) => runCli(args, { cwd, env: { ...env, ...more } }),
+    run: (args, more = {}) => runCommand(args, { cwd, env: { ...env, ...more } }),
     start(args) {
       const running = startCli(args, { cwd, env });
       onTestFinished(() => running.stop("SIGKILL"));
