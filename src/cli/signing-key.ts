@@ -1,6 +1,6 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { remember } from "../client/memo.js";
+import { getOrCreate } from "../client/memo.js";
 import { printable, RegionError } from "../error.js";
 import type { RegistryKeys } from "../reconcile/recognise.js";
 import { type RegistryKey, registryKey, type SigningKey, signingKey } from "../records/entry.js";
@@ -27,7 +27,7 @@ function readKey({ file, key }: FileOptions, touch?: (path: string) => void): Si
   if (key === undefined && pasted) return signingKey(parsePrivateKey(pasted, KEY_VARIABLE), KEY_VARIABLE);
   const path = key ?? defaultKeyPath(file);
   const read = (): SigningKey => signingKey(readPrivateKey(path), printable(path));
-  if (piped.has(path) || isPipe(path)) return remember(piped, path, read);
+  if (piped.has(path) || isPipe(path)) return getOrCreate(piped, path, read);
   touch?.(path);
   return key !== undefined || existsSync(path) ? read() : undefined;
 }

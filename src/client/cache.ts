@@ -1,154 +1,173 @@
 import { RegionError } from "../error.js";
 import { entryId } from "../records/names.js";
-import { Lane, tooManyLookups } from "./lane.js";
-import { recent } from "./memo.js";
-import { type Entries, MAX_CALLERS } from "./trust.js";
+import { type CallerEntries, MAX_CALLERS } from "./entry-verifier.js";
+import { LookupQueue, tooManyLookups } from "./lookup-queue.js";
+import { getOrCreate, lruCache } from "./memo.js";
+import { MissLimiter } from "./miss-limiter.js";
+import { requesterOf } from "./requester.js";
 
-const MAX_REFUSALS = 10_000;
-const REFUSAL_MS = 5000;
-const FAILURE_MS = 1000;
-const REFETCH_MS = 5000;
-
-/** Lookups of unknown names that may come to nothing: at once, and then each second. */
-const MISS_BURST = 500;
-const MISSES_PER_SECOND = 100;
+const MAX_CACHED_ERRORS = 10_000;
+/** How long a missing or invalid entry is remembered. */
+const NEGATIVE_TTL_MS = 5000;
+/** How long a lookup that got no answer is remembered. */
+const OUTAGE_TTL_MS = 1000;
+const MIN_REFETCH_INTERVAL_MS = 5000;
 
 export interface CacheSettings {
-  /** Seconds. */
+  /** Seconds for which an entry is fresh. */
   readonly cache: number;
-  /** Seconds. */
+  /** Further seconds for which it may be used while the registry cannot be reached. */
   readonly stale: number;
-  /** Milliseconds. */
+  /** Milliseconds for which a lookup may wait in a queue. */
   readonly timeout: number;
 }
 
-interface Known {
-  readonly entries: Entries;
+type LookUp = (region: string, capability: string) => Promise<CallerEntries>;
+
+interface KnownCaller {
+  readonly entries: CallerEntries;
   /** When the lookup began. */
-  readonly at: number;
+  readonly fetchedAt: number;
   refetchedAt: number;
-  failing: boolean;
+  lastLookupFailed: boolean;
 }
 
-interface Refusal extends Pick<RegionError, "code" | "message"> {
-  readonly at: number;
+interface CachedError extends Pick<RegionError, "code" | "message"> {
+  readonly failedAt: number;
 }
 
-/** A clock that has been set back makes nothing last longer. */
-function isWithin(span: number, since: number): boolean {
-  const age = Date.now() - since;
-  return age >= 0 && age < span;
+/** A time in the future is not recent, so that setting the clock back makes nothing last longer. */
+function isRecent(time: number, maxAgeMs: number): boolean {
+  const age = Date.now() - time;
+  return age >= 0 && age < maxAgeMs;
+}
+
+function isUsable({ entries, fetchedAt }: KnownCaller, maxAgeMs: number): boolean {
+  return isRecent(fetchedAt, maxAgeMs) && Date.now() < entries.exp;
 }
 
 const isOutage = (error: unknown): boolean =>
   !(error instanceof RegionError) || error.code === "registry_unreachable";
 
 /**
- * The entries of one remote registry.
+ * Caches the entries of one remote registry.
  *
- * Anyone can make a verifier look up any name, but only the registry can make a name known. So known
- * callers and all other names share nothing: each has its own store and its own lane for lookups, and
- * lookups that find nothing are rationed. A flood of made-up names can then delay a caller's first
- * request, and can do nothing to one that has been seen before.
+ * Anyone can make a verifier look up any name, but only the registry can make a name known. Known callers
+ * therefore have their own store and their own queue, which a flood of made-up names never touches.
+ * Lookups of other names are shared fairly between client addresses, so that a flood from one address does
+ * not turn away a real caller's first request from another.
  */
 export class EntryCache {
-  readonly #lookUp: (region: string, capability: string) => Promise<Entries>;
+  readonly #lookUp: LookUp;
   readonly #freshMs: number;
   readonly #staleMs: number;
-  readonly #known = recent<Known>(MAX_CALLERS);
-  readonly #refused = recent<Refusal>(MAX_REFUSALS);
-  readonly #pending = new Map<string, Promise<Entries>>();
-  readonly #knownLane: Lane;
-  readonly #unknownLane: Lane;
-  #misses = { left: MISS_BURST, at: performance.now() };
+  readonly #known = lruCache<KnownCaller>(MAX_CALLERS);
+  readonly #errors = lruCache<CachedError>(MAX_CACHED_ERRORS);
+  /** Lookups that have started, by entry. Any request for the entry joins one. */
+  readonly #running = new Map<string, Promise<CallerEntries>>();
+  /** Lookups that are waiting or running, by entry and requester. Nobody waits in another's queue. */
+  readonly #requested = new Map<string, Promise<CallerEntries>>();
+  readonly #knownQueue: LookupQueue;
+  readonly #unknownQueue: LookupQueue;
+  readonly #missLimiter = new MissLimiter();
 
-  constructor(lookUp: (region: string, capability: string) => Promise<Entries>, settings: CacheSettings) {
+  constructor(lookUp: LookUp, settings: CacheSettings) {
     this.#lookUp = lookUp;
     this.#freshMs = settings.cache * 1000;
     this.#staleMs = settings.stale > 0 ? this.#freshMs + settings.stale * 1000 : 0;
-    this.#knownLane = new Lane(settings.timeout);
-    this.#unknownLane = new Lane(settings.timeout);
+    this.#knownQueue = new LookupQueue(settings.timeout);
+    this.#unknownQueue = new LookupQueue(settings.timeout);
   }
 
-  async get(region: string, capability: string): Promise<Entries> {
+  async get(region: string, capability: string, clientAddress?: string): Promise<CallerEntries> {
     const id = entryId(region, capability);
     const known = this.#known.get(id);
-    if (known && this.#lasts(known, this.#freshMs)) return known.entries;
-    // During an outage one request waits to see whether it has ended, not all of them.
-    if (known?.failing && this.#pending.has(id) && this.#lasts(known, this.#staleMs)) return known.entries;
+    if (known && isUsable(known, this.#freshMs)) return known.entries;
+    // During an outage, one request waits to see whether it has ended. The others use the stale entry.
+    if (known?.lastLookupFailed && this.#running.has(id) && isUsable(known, this.#staleMs)) {
+      return known.entries;
+    }
     try {
-      this.#repeatRefusal(id);
-      return await this.#fetch(region, capability);
+      this.#throwCachedError(id);
+      return await this.#fetch(region, capability, clientAddress);
     } catch (error) {
-      if (known && isOutage(error) && this.#lasts(known, this.#staleMs)) return known.entries;
+      // The entry is read again, because another lookup may have seen a revocation in the meantime.
+      const stale = this.#known.get(id);
+      if (stale && isOutage(error) && isUsable(stale, this.#staleMs)) return stale.entries;
       throw error;
     }
   }
 
-  async refetch(region: string, capability: string, held: Entries): Promise<Entries> {
+  /** Looks a caller up again although `cached` is fresh, unless that was done a moment ago. */
+  async refetch(
+    region: string,
+    capability: string,
+    cached: CallerEntries,
+    clientAddress?: string,
+  ): Promise<CallerEntries> {
     const id = entryId(region, capability);
     const known = this.#known.get(id);
-    if (known?.entries !== held) return this.get(region, capability);
-    if (!this.#pending.has(id)) {
-      if (this.#freshMs === 0 || isWithin(REFETCH_MS, known.refetchedAt)) return held;
+    if (known?.entries !== cached) return this.get(region, capability, clientAddress);
+    if (!this.#running.has(id)) {
+      if (this.#freshMs === 0 || isRecent(known.refetchedAt, MIN_REFETCH_INTERVAL_MS)) return cached;
       known.refetchedAt = Date.now();
     }
     try {
-      return await this.#fetch(region, capability);
+      return await this.#fetch(region, capability, clientAddress);
     } catch (error) {
-      if (isOutage(error)) return held;
+      if (isOutage(error)) return cached;
       throw error;
     }
   }
 
-  #lasts({ entries, at }: Known, span: number): boolean {
-    return isWithin(span, at) && Date.now() < entries.exp;
-  }
-
-  #repeatRefusal(id: string): void {
-    const refusal = this.#refused.get(id);
-    const span = refusal?.code === "registry_unreachable" ? FAILURE_MS : REFUSAL_MS;
-    if (refusal && isWithin(Math.min(span, this.#freshMs), refusal.at)) {
-      throw new RegionError(refusal.code, refusal.message);
+  #throwCachedError(id: string): void {
+    const error = this.#errors.get(id);
+    const ttl = error?.code === "registry_unreachable" ? OUTAGE_TTL_MS : NEGATIVE_TTL_MS;
+    if (error && isRecent(error.failedAt, Math.min(ttl, this.#freshMs))) {
+      throw new RegionError(error.code, error.message);
     }
   }
 
-  #fetch(region: string, capability: string): Promise<Entries> {
+  #fetch(region: string, capability: string, clientAddress: string | undefined): Promise<CallerEntries> {
     const id = entryId(region, capability);
-    let pending = this.#pending.get(id);
-    if (!pending) {
-      const lane = this.#known.has(id) ? this.#knownLane : this.#unknownLane;
-      pending = lane.run(() => this.#ask(region, capability)).finally(() => this.#pending.delete(id));
-      this.#pending.set(id, pending);
-    }
-    return pending;
+    const running = this.#running.get(id);
+    if (running) return running;
+    const requester = requesterOf(clientAddress);
+    const before = this.#known.get(id);
+    const start = async (): Promise<CallerEntries> => {
+      // Another requester's lookup of the same entry may have ended while this one was waiting.
+      const known = this.#known.get(id);
+      if (known && known !== before && isUsable(known, this.#freshMs)) return known.entries;
+      return getOrCreate(this.#running, id, () => {
+        if (!known && !this.#missLimiter.allows(requester)) throw tooManyLookups();
+        return this.#lookUpAndStore(region, capability, requester).finally(() => this.#running.delete(id));
+      });
+    };
+    const queue = before ? this.#knownQueue : this.#unknownQueue;
+    const key = `${id} ${requester}`;
+    return getOrCreate(this.#requested, key, () =>
+      queue.run(requester, start).finally(() => this.#requested.delete(key)),
+    );
   }
 
-  async #ask(region: string, capability: string): Promise<Entries> {
+  async #lookUpAndStore(region: string, capability: string, requester: string): Promise<CallerEntries> {
     const id = entryId(region, capability);
     const known = this.#known.get(id);
-    if (!known && this.#missesLeft() < 1) throw tooManyLookups();
-    const at = Date.now();
+    const fetchedAt = Date.now();
     try {
       const entries = await this.#lookUp(region, capability);
-      this.#known.set(id, { entries, at, refetchedAt: known?.refetchedAt ?? 0, failing: false });
-      this.#refused.delete(id);
+      const refetchedAt = known?.refetchedAt ?? 0;
+      this.#known.set(id, { entries, fetchedAt, refetchedAt, lastLookupFailed: false });
+      this.#errors.delete(id);
       return entries;
     } catch (error) {
-      if (!known) this.#misses.left--;
-      else if (isOutage(error)) known.failing = true;
+      if (!known) this.#missLimiter.recordMiss(requester);
+      else if (isOutage(error)) known.lastLookupFailed = true;
       else this.#known.delete(id);
       if (error instanceof RegionError) {
-        this.#refused.set(id, { code: error.code, message: error.message, at: Date.now() });
+        this.#errors.set(id, { code: error.code, message: error.message, failedAt: Date.now() });
       }
       throw error;
     }
-  }
-
-  #missesLeft(): number {
-    const at = performance.now();
-    const earned = ((at - this.#misses.at) / 1000) * MISSES_PER_SECOND;
-    this.#misses = { left: Math.min(MISS_BURST, this.#misses.left + earned), at };
-    return this.#misses.left;
   }
 }

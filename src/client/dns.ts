@@ -3,7 +3,7 @@ import { causeOf, errnoOf, quoted, RegionError } from "../error.js";
 import { formatAddress, parseAddress } from "../input/address.js";
 import { decodeEntry } from "../records/entry.js";
 import { capabilityName, MAX_NAME_LENGTH, regionName } from "../records/names.js";
-import { offeredId, type RegistrySource, unreachable } from "./source.js";
+import { claimedId, type RegistrySource, unreachable } from "./source.js";
 
 export interface DnsOptions {
   /** As `ADDR:PORT`. With none, whatever `node:dns` is set to. */
@@ -64,7 +64,7 @@ async function lookUp<T>(registry: string, options: DnsOptions, work: (ask: Ask)
 
 async function askRegion(ask: Ask, registry: string, region: string): Promise<string[]> {
   const own = await ask(regionName(registry, region));
-  return own.length > 0 ? own : (await ask(registry)).filter((text) => offeredId(text) === region);
+  return own.length > 0 ? own : (await ask(registry)).filter((text) => claimedId(text) === region);
 }
 
 /** What DNS holds for a region, or for one of its capabilities: signed entries, not yet verified. */

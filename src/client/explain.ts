@@ -27,7 +27,7 @@ export async function explain(settings: Settings, token: unknown): Promise<Expla
   const steps: StepResult[] = [];
   try {
     const { verified } = await verifyToken(token, verifier, {
-      passed: (step, reason) => steps.push({ step, outcome: "passed", reason }),
+      onStepPassed: (step, reason) => steps.push({ step, outcome: "passed", reason }),
     });
     return { result: verified, steps };
   } catch (error) {

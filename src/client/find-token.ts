@@ -1,6 +1,6 @@
 import { RegionError } from "../error.js";
 import { readBody } from "./body.js";
-import { MAX_TOKEN_BYTES, oversized } from "./token.js";
+import { MAX_TOKEN_BYTES, tokenTooLarge } from "./token.js";
 
 /**
  * The token in a request's target or its Authorization header. The query comes first, since a bearer
@@ -23,6 +23,6 @@ export function tokenInText(body: string | Buffer): string {
 
 export async function tokenInBody(chunks: AsyncIterable<Uint8Array> | null): Promise<string> {
   const body = await readBody(chunks, MAX_TOKEN_BYTES);
-  if (!body) throw oversized();
+  if (!body) throw tokenTooLarge();
   return tokenInText(body);
 }

@@ -3,7 +3,7 @@ import { decodeText, formatBytes } from "../input/text.js";
 import { parseDocument } from "../records/parse-document.js";
 import { readBody } from "./body.js";
 import { indexItems } from "./local.js";
-import { type Offers, type RegistrySource, unreachable } from "./source.js";
+import { type Candidates, type RegistrySource, unreachable } from "./source.js";
 
 const MAX_ANSWER_BYTES = 256 * 2 ** 10;
 
@@ -21,7 +21,7 @@ async function download(url: string, signal: AbortSignal): Promise<Buffer | unde
 }
 
 export function httpsSource(url: string, timeout: number): RegistrySource {
-  return async (region, capability): Promise<Offers> => {
+  return async (region, capability): Promise<Candidates> => {
     const signal = AbortSignal.timeout(Math.ceil(timeout));
     try {
       const body = await download(`${url}/region/${region}/capability/${capability}`, signal);

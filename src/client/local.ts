@@ -4,8 +4,8 @@ import { isObject } from "../records/claims.js";
 import { entryId } from "../records/names.js";
 import { type DocumentItems, itemsOf, parseDocument, readDocument } from "../records/parse-document.js";
 import { checkText } from "./check.js";
-import { recent, remember } from "./memo.js";
-import { type Offer, offeredId, offerOf, type RegistrySource, unreachable } from "./source.js";
+import { getOrCreate, lruCache } from "./memo.js";
+import { type Candidate, candidateOf, claimedId, type RegistrySource, unreachable } from "./source.js";
 
 /** File times are coarse: a second write this soon after the first may leave the same stamp. */
 const SAME_TICK_MS = 20;
@@ -13,15 +13,15 @@ const SAME_TICK_MS = 20;
 /** A file that is invalid this soon after it changed is taken to be half written. */
 const WRITING_MS = 1000;
 
-const texts = recent<RegistrySource>(16);
+const texts = lruCache<RegistrySource>(16);
 const objects = new WeakMap<object, RegistrySource>();
 
 export function indexItems({ regions, capabilities }: DocumentItems): RegistrySource {
-  const index = new Map<string, Offer[]>();
-  for (const offer of [...regions, ...capabilities].map(offerOf)) {
-    if (offer === undefined) continue;
-    const id = offeredId(offer);
-    if (id !== undefined) remember(index, id, (): Offer[] => []).push(offer);
+  const index = new Map<string, Candidate[]>();
+  for (const candidate of [...regions, ...capabilities].map(candidateOf)) {
+    if (candidate === undefined) continue;
+    const id = claimedId(candidate);
+    if (id !== undefined) getOrCreate(index, id, (): Candidate[] => []).push(candidate);
   }
   return (region, capability) => ({
     region: index.get(region) ?? [],
@@ -31,11 +31,11 @@ export function indexItems({ regions, capabilities }: DocumentItems): RegistrySo
 
 /** An object may be changed in place, to revoke an entry, say, so each lookup first sees whether it was. */
 function objectSource(document: object, name: string): RegistrySource {
-  const holds = (items: readonly unknown[], offers: readonly unknown[]): boolean =>
-    items.length === offers.length && items.every((item, at) => offerOf(item) === offers[at]);
+  const holds = (items: readonly unknown[], candidates: readonly unknown[]): boolean =>
+    items.length === candidates.length && items.every((item, at) => candidateOf(item) === candidates[at]);
   const snapshot = ({ regions, capabilities }: DocumentItems) => ({
-    regions: regions.map(offerOf),
-    capabilities: capabilities.map(offerOf),
+    regions: regions.map(candidateOf),
+    capabilities: capabilities.map(candidateOf),
     source: indexItems({ regions, capabilities }),
   });
   let seen = snapshot(itemsOf(document, name));
@@ -50,10 +50,10 @@ function objectSource(document: object, name: string): RegistrySource {
 
 export function dataSource(data: unknown, name: string): RegistrySource {
   if (isObject(data) && !(data instanceof Uint8Array)) {
-    return remember(objects, data, () => objectSource(data, name));
+    return getOrCreate(objects, data, () => objectSource(data, name));
   }
   const text = checkText(data, name);
-  return remember(texts, text, () => indexItems(parseDocument(text, name)));
+  return getOrCreate(texts, text, () => indexItems(parseDocument(text, name)));
 }
 
 function load(path: string): RegistrySource | RegionError {

@@ -1,20 +1,20 @@
 import { LRUCache } from "lru-cache";
 
-/** Holds the `most` values used last. Counted by size, since `max` would allocate all the room up front. */
-export function recent<Value extends object | string>(most: number): LRUCache<string, Value> {
-  return new LRUCache({ maxSize: most, sizeCalculation: () => 1 });
+/** A cache of at most `capacity` values. It counts by size, because `max` allocates all its room at once. */
+export function lruCache<Value extends object | string>(capacity: number): LRUCache<string, Value> {
+  return new LRUCache({ maxSize: capacity, sizeCalculation: () => 1 });
 }
 
-/** The value kept under `key`, made first if there is none. */
-export function remember<Key, Value>(
-  kept: { get(key: Key): NoInfer<Value> | undefined; set(key: Key, value: NoInfer<Value>): unknown },
+/** Returns the value that `map` holds for `key`, after creating and storing one if there is none. */
+export function getOrCreate<Key, Value>(
+  map: { get(key: Key): NoInfer<Value> | undefined; set(key: Key, value: NoInfer<Value>): unknown },
   key: Key,
-  make: () => Value,
+  create: () => Value,
 ): Value {
-  let value = kept.get(key);
+  let value = map.get(key);
   if (value === undefined) {
-    value = make();
-    kept.set(key, value);
+    value = create();
+    map.set(key, value);
   }
   return value;
 }

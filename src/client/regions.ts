@@ -1,6 +1,7 @@
+import type { IncomingMessage } from "node:http";
 import { RegionError } from "../error.js";
 import { checkNumber, checkObject, checkText } from "./check.js";
-import { type GuardOptions, guardFetch, guardNode, type Middleware } from "./guard.js";
+import { authenticateRequest, authMiddleware, type GuardOptions, type Middleware } from "./middleware.js";
 import { readSettings, type Settings } from "./settings.js";
 import { DEFAULT_LIFETIME_MS, MAX_LIFETIME_MS, signToken } from "./token.js";
 import { type Verified, verifyToken } from "./verify.js";
@@ -12,10 +13,16 @@ export interface SignOptions {
   readonly lifetime?: number | undefined;
 }
 
+export interface VerifyOptions {
+  /** The address that the token came from. Registry lookups are shared fairly between addresses. */
+  readonly clientAddress?: string | undefined;
+}
+
 export interface RegionsClient {
   /** Signs `data`, which is any JSON value, as `whoami`. */
   sign(data?: unknown, options?: SignOptions): Promise<string>;
   /** Says who signed a token and what they signed, or throws a {@link RegionError}. */
+  verify(token: unknown, options: VerifyOptions): Promise<Verified>;
   verify(token: unknown): Promise<Verified>;
   /**
    * Middleware for Express and `node:http`. It sets `request.verified`, or answers 401, 403 or 503.
@@ -23,7 +30,7 @@ export interface RegionsClient {
    * @example
    * app.use("/internal", regions.middleware({ allow: ["london1/api"] }));
    */
-  middleware(options: GuardOptions): Middleware;
+  middleware(options: GuardOptions<IncomingMessage>): Middleware;
   /**
    * Checks a Fetch `Request`, and gives the caller or else the `Response` to answer with.
    *
@@ -31,7 +38,7 @@ export interface RegionsClient {
    * const verified = await regions.authenticate(request, { allow: ["london1/api"] });
    * if (verified instanceof Response) return verified;
    */
-  authenticate(request: Request, options: GuardOptions): Promise<Verified | Response>;
+  authenticate(request: Request, options: GuardOptions<Request>): Promise<Verified | Response>;
 }
 
 /**
@@ -62,8 +69,12 @@ export default function Regions(settings: Settings): RegionsClient {
         ),
       });
     },
-    verify: async (token) => (await verifyToken(token, verifier)).verified,
-    middleware: (options) => guardNode(verifier, options),
-    authenticate: (request, options) => guardFetch(request, verifier, options),
+    async verify(token: unknown, options?: VerifyOptions) {
+      // The options are not checked as strictly as others, because `tokens.map(verify)` passes an index.
+      const clientAddress = typeof options?.clientAddress === "string" ? options.clientAddress : undefined;
+      return (await verifyToken(token, verifier, { clientAddress })).verified;
+    },
+    middleware: (options) => authMiddleware(verifier, options),
+    authenticate: (request, options) => authenticateRequest(request, verifier, options),
   };
 }

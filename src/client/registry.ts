@@ -10,17 +10,17 @@ import {
   checkObject,
   checkText,
   checkTexts,
-  checkWith,
-  refuseSetting,
+  parseSetting,
+  throwInvalidSetting,
 } from "./check.js";
 import { dnsSource, parseResolver } from "./dns.js";
+import { type CallerEntries, EntryVerifier } from "./entry-verifier.js";
 import { httpsSource } from "./https.js";
 import { dataSource, fileSource } from "./local.js";
-import { recent, remember } from "./memo.js";
+import { getOrCreate, lruCache } from "./memo.js";
 import { dnsNameOf, parseRegistryUrl } from "./registry-url.js";
 import type { RegistrySettings } from "./settings.js";
 import type { RegistrySource } from "./source.js";
-import { type Entries, Trust } from "./trust.js";
 
 export const MAX_CACHE_SECONDS = 86_400;
 export const MAX_TIMEOUT_MS = 60_000;
@@ -31,13 +31,18 @@ export interface AcceptedRegistry {
   readonly url: string;
   /** Equal for equal settings, whatever `data` holds. */
   readonly digest: string;
-  /** A caller's entries, signed, active and not expired. Anything else is thrown. */
-  entries(region: string, capability: string): Promise<Entries>;
-  /** The same, asked again if that is allowed, because `held` lacks the key that the caller used. */
-  refetch(region: string, capability: string, held: Entries): Promise<Entries>;
+  /** Returns a caller's entries if they are signed, active and not expired, and throws otherwise. */
+  entries(region: string, capability: string, clientAddress?: string): Promise<CallerEntries>;
+  /** Looks the entries up again, at a limited rate, because `cached` lacks the key that the caller used. */
+  refetch(
+    region: string,
+    capability: string,
+    cached: CallerEntries,
+    clientAddress?: string,
+  ): Promise<CallerEntries>;
 }
 
-const KNOWN = [
+const SETTING_NAMES = [
   "url",
   "publickey",
   "issuer",
@@ -51,9 +56,9 @@ const KNOWN = [
 ] satisfies Array<keyof RegistrySettings>;
 
 /** Gives the registry for one set of settings, and for the `data` that comes with them. */
-type Opener = (data: unknown) => AcceptedRegistry;
+type RegistryFactory = (data: unknown) => AcceptedRegistry;
 
-const openers = recent<Opener>(256);
+const factories = lruCache<RegistryFactory>(256);
 
 function checkSettings(given: Record<string, unknown>, name: string) {
   const { url, publickey, issuer, cache, stale_if_error, timeout, resolvers, data, file } = given;
@@ -71,32 +76,40 @@ function checkSettings(given: Record<string, unknown>, name: string) {
   };
 }
 
-function createOpener(settings: ReturnType<typeof checkSettings>, name: string, digest: string): Opener {
+function createFactory(
+  settings: ReturnType<typeof checkSettings>,
+  name: string,
+  digest: string,
+): RegistryFactory {
   const { file, hasData, allowUnsigned, cache, stale, timeout } = settings;
-  const url = checkWith(settings.url, `${name}.url`, parseRegistryUrl);
+  const url = parseSetting(settings.url, `${name}.url`, parseRegistryUrl);
   const host = dnsNameOf(url);
   const isLocal = hasData || file !== undefined;
-  if (hasData && file !== undefined) refuseSetting(`${name} has both data and file; keep one`);
-  if (!isLocal && url.startsWith("local:")) refuseSetting(`${name} is local, so it needs data or file`);
+  if (hasData && file !== undefined) throwInvalidSetting(`${name} has both data and file; keep one`);
+  if (!isLocal && url.startsWith("local:")) throwInvalidSetting(`${name} is local, so it needs data or file`);
   if (settings.keys.length === 0 && !(allowUnsigned && (isLocal || !host))) {
     const note = allowUnsigned ? ", which DNS needs even with allow_unsigned" : "";
-    refuseSetting(`${name}.publickey is missing; give the registry's public key${note}`);
+    throwInvalidSetting(`${name}.publickey is missing; give the registry's public key${note}`);
   }
   const what = `${name}.publickey`;
-  const trust = new Trust({
+  const entryVerifier = new EntryVerifier({
     keys: settings.keys.map((pem) => registryKey(parsePublicKey(pem, what), what)),
-    issuer: settings.issuer === undefined ? host : checkWith(settings.issuer, `${name}.issuer`, parseHost),
+    issuer: settings.issuer === undefined ? host : parseSetting(settings.issuer, `${name}.issuer`, parseHost),
     allowUnsigned,
   });
-  const resolvers = settings.resolvers.map((text) => checkWith(text, `${name}.resolvers`, parseResolver));
+  const resolvers = settings.resolvers.map((text) => parseSetting(text, `${name}.resolvers`, parseResolver));
 
   function local(source: RegistrySource): AcceptedRegistry {
-    const entries = (region: string, capability: string) => trust.entries(source, region, capability);
-    return { url, digest, entries, refetch: async (_region, _capability, held) => held };
+    const entries = (region: string, capability: string) => entryVerifier.lookUp(source, region, capability);
+    return { url, digest, entries, refetch: async (_region, _capability, cached) => cached };
   }
 
   function remote(source: RegistrySource): AcceptedRegistry {
-    const cached = new EntryCache((...names) => trust.entries(source, ...names), { cache, stale, timeout });
+    const cached = new EntryCache((...names) => entryVerifier.lookUp(source, ...names), {
+      cache,
+      stale,
+      timeout,
+    });
     return { url, digest, entries: cached.get.bind(cached), refetch: cached.refetch.bind(cached) };
   }
 
@@ -112,8 +125,8 @@ function createOpener(settings: ReturnType<typeof checkSettings>, name: string, 
  * object that says it, so a cache is shared exactly when it would have been filled in the same way.
  */
 export function openRegistry(settings: unknown, name: string): AcceptedRegistry {
-  const given = checkObject(settings, name, KNOWN);
+  const given = checkObject(settings, name, SETTING_NAMES);
   const checked = checkSettings(given, name);
   const key = JSON.stringify(checked);
-  return remember(openers, key, () => createOpener(checked, name, hash("sha256", key)))(given.data);
+  return getOrCreate(factories, key, () => createFactory(checked, name, hash("sha256", key)))(given.data);
 }

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { causeOf, RegionError } from "../error.js";
-import { remember } from "./memo.js";
+import { getOrCreate } from "./memo.js";
 
 const MAX_REMEMBERED = 1_000_000;
 const STORE_TIMEOUT_MS = 5000;
@@ -36,7 +36,7 @@ export class MemoryReplayStore implements ReplayStore {
     if (this.#keys.has(key)) return false;
     if (this.#keys.size >= this.#capacity) throw new Error(`it holds its limit of ${this.#capacity} tokens`);
     this.#keys.add(key);
-    remember(this.#due, Math.floor(expires / 1000), (): string[] => []).push(key);
+    getOrCreate(this.#due, Math.floor(expires / 1000), (): string[] => []).push(key);
     return true;
   }
 
@@ -61,7 +61,7 @@ export function sharedReplayStore(scope: string): ReplayStore {
   return { claim: (key, expires) => shared.claim(hash("sha256", scope + key, "base64url"), expires) };
 }
 
-async function inTime<T>(answer: T | Promise<T>): Promise<T> {
+async function withTimeout<T>(answer: T | Promise<T>): Promise<T> {
   if (typeof answer === "boolean") return answer;
   let deadline: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_, reject) => {
@@ -74,7 +74,7 @@ async function inTime<T>(answer: T | Promise<T>): Promise<T> {
 export async function claimOnce(store: ReplayStore, payload: string, expires: number): Promise<void> {
   let isNew: unknown;
   try {
-    isNew = await inTime(store.claim(hash("sha256", payload, "base64url"), Math.ceil(expires)));
+    isNew = await withTimeout(store.claim(hash("sha256", payload, "base64url"), Math.ceil(expires)));
     if (typeof isNew !== "boolean") throw new Error("its claim method gave neither true nor false");
   } catch (cause) {
     throw new RegionError("replay_store_unavailable", `the replay store failed: ${causeOf(cause)}`, {

@@ -3,8 +3,8 @@ import { isObject } from "../records/claims.js";
 import type { PrivateKey } from "../records/keys.js";
 import { isLabel } from "../records/names.js";
 import { parsePrivateKey } from "../records/parse-key.js";
-import { checkNumber, checkObject, checkText, checkWith, refuseSetting } from "./check.js";
-import { recent, remember } from "./memo.js";
+import { checkNumber, checkObject, checkText, parseSetting, throwInvalidSetting } from "./check.js";
+import { getOrCreate, lruCache } from "./memo.js";
 import { type AcceptedRegistry, openRegistry } from "./registry.js";
 import { parseRegistryUrl } from "./registry-url.js";
 import { type ReplayStore, sharedReplayStore } from "./replay.js";
@@ -62,7 +62,7 @@ export interface Settings {
   readonly replay_attack_mitigation?: boolean | ReplayStore | undefined;
 }
 
-const KNOWN = [
+const SETTING_NAMES = [
   "whoami",
   "acceptable_registries",
   "expiry_tolerance",
@@ -71,36 +71,38 @@ const KNOWN = [
   "replay_attack_mitigation",
 ] satisfies Array<keyof Settings>;
 
-const privateKeys = recent<PrivateKey>(256);
+const privateKeys = lruCache<PrivateKey>(256);
 
 function checkLabel(value: unknown, name: string): string {
   const text = checkText(value, name).trim();
   return isLabel(text)
     ? text
-    : refuseSetting(`${name} ${quoted(text)} is not 1 to 63 letters, digits, "_" or "-"`);
+    : throwInvalidSetting(`${name} ${quoted(text)} is not 1 to 63 letters, digits, "_" or "-"`);
 }
 
 function readIdentity(whoami: unknown): SigningIdentity {
   const { id, capability, registry, privatekey } = checkObject(whoami, "whoami");
   // Existing clients compare a token's registry letter for letter, so it is sent as it was given.
   const url = checkText(registry, "whoami.registry").trim();
-  checkWith(url, "whoami.registry", parseRegistryUrl);
+  parseSetting(url, "whoami.registry", parseRegistryUrl);
   const pem = checkText(privatekey, "whoami.privatekey");
   return {
     region: checkLabel(id, "whoami.id"),
     capability: checkLabel(capability, "whoami.capability"),
     registry: url,
-    key: remember(privateKeys, pem, () => parsePrivateKey(pem, "whoami.privatekey")),
+    key: getOrCreate(privateKeys, pem, () => parsePrivateKey(pem, "whoami.privatekey")),
   };
 }
 
 function readRegistries(list: unknown): Map<string, AcceptedRegistry> {
-  if (!Array.isArray(list)) refuseSetting("acceptable_registries must be a list");
+  if (!Array.isArray(list)) throwInvalidSetting("acceptable_registries must be a list");
   const registries = new Map<string, AcceptedRegistry>();
   for (const [index, settings] of list.entries()) {
     const registry = openRegistry(settings, `acceptable_registries[${index}]`);
     if (registries.has(registry.url)) {
-      refuseSetting(`acceptable_registries lists ${quoted(registry.url)} twice; give one a list of keys`);
+      throwInvalidSetting(
+        `acceptable_registries lists ${quoted(registry.url)} twice; give one a list of keys`,
+      );
     }
     registries.set(registry.url, registry);
   }
@@ -115,7 +117,7 @@ function readReplay(setting: unknown, verifier: Verifier): ReplayStore | undefin
   if (setting === false) return undefined;
   if (isReplayStore(setting)) return setting;
   if (setting !== true) {
-    refuseSetting(
+    throwInvalidSetting(
       "replay_attack_mitigation must be true, false, or a store with a claim(key, expires) method",
     );
   }
@@ -126,7 +128,7 @@ function readReplay(setting: unknown, verifier: Verifier): ReplayStore | undefin
 
 /** Checks all settings. It runs in every request of some services, so whatever is costly is remembered. */
 export function readSettings(settings: unknown): { signer: SigningIdentity | undefined; verifier: Verifier } {
-  const given = checkObject(settings, "the settings", KNOWN);
+  const given = checkObject(settings, "the settings", SETTING_NAMES);
   const span = (name: string, usual: number, least: number): number =>
     checkNumber(given[name] ?? usual, name, "milliseconds", least, MAX_LIFETIME_MS);
   const signer = given.whoami === undefined || given.whoami === null ? undefined : readIdentity(given.whoami);
@@ -137,7 +139,7 @@ export function readSettings(settings: unknown): { signer: SigningIdentity | und
     audience: given.audience === undefined ? undefined : checkText(given.audience, "audience"),
   };
   if (!signer && verifier.registries.size === 0) {
-    refuseSetting("give whoami to sign, acceptable_registries to verify, or both");
+    throwInvalidSetting("give whoami to sign, acceptable_registries to verify, or both");
   }
   const replay = readReplay(given.replay_attack_mitigation ?? false, verifier);
   return { signer, verifier: replay ? { ...verifier, replay } : verifier };

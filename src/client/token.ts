@@ -6,7 +6,7 @@ import { isObject } from "../records/claims.js";
 import { decodeJws } from "../records/jws.js";
 import { CURVES, type KeyType, type PrivateKey } from "../records/keys.js";
 import { isLabel } from "../records/names.js";
-import type { CallerKey } from "./trust.js";
+import type { CallerKey } from "./entry-verifier.js";
 
 export const MAX_TOKEN_BYTES = 64 * 2 ** 10;
 export const DEFAULT_LIFETIME_MS = 60_000;
@@ -83,12 +83,12 @@ function malformed(cause: string): RegionError {
   return new RegionError("token_malformed", `the token ${cause}`);
 }
 
-export function oversized(): RegionError {
+export function tokenTooLarge(): RegionError {
   return malformed(`is larger than the limit of ${formatBytes(MAX_TOKEN_BYTES)}`);
 }
 
 export function readToken(kind: TokenKind, given: unknown): Token {
-  if (typeof given === "string" && given.length > MAX_TOKEN_BYTES) throw oversized();
+  if (typeof given === "string" && given.length > MAX_TOKEN_BYTES) throw tokenTooLarge();
   const text = typeof given === "string" ? given.trim() : (given ?? "");
   if (text === "") throw new RegionError("token_missing", "no token was given");
   if (typeof text !== "string") {
@@ -140,7 +140,7 @@ function isSignedBy({ algorithm, parts }: Token, { type, key }: CallerKey): bool
   });
 }
 
-export async function signerOfToken(
+export async function findSigningKey(
   token: Token,
   keys: readonly CallerKey[],
 ): Promise<CallerKey | undefined> {

@@ -1,11 +1,11 @@
 import { quoted, RegionError } from "../error.js";
 import { END_OF_TIME, formatTime } from "../input/time.js";
 import { entryId } from "../records/names.js";
+import type { CallerEntries, CallerKey } from "./entry-verifier.js";
 import type { AcceptedRegistry } from "./registry.js";
 import { parseRegistryUrl } from "./registry-url.js";
 import { claimOnce, type ReplayStore } from "./replay.js";
-import { readToken, signerOfToken, type Token, type TokenKind } from "./token.js";
-import type { CallerKey, Entries } from "./trust.js";
+import { findSigningKey, readToken, type Token, type TokenKind } from "./token.js";
 
 export interface Caller {
   /** The region's id. */
@@ -34,12 +34,13 @@ export interface Verifier {
 export const STEPS = ["format", "registry", "entries", "signature", "expiry", "audience", "replay"] as const;
 export type StepName = (typeof STEPS)[number];
 
-export interface VerifyOptions {
+export interface VerifyTokenOptions {
   readonly kind?: TokenKind;
-  /** Throws to turn a caller away. It runs before the token is used up, so such a caller fills no store. */
-  readonly admit?: (caller: Caller, audience: unknown) => void;
-  /** Hears of each step that is passed. */
-  readonly passed?: (step: StepName, reason: string) => void;
+  /** Where the request came from. Registry lookups are shared fairly between addresses. */
+  readonly clientAddress?: string | undefined;
+  /** Throws to refuse a caller. It runs before the replay check, so a refused caller cannot fill the store. */
+  readonly authorise?: (caller: Caller, audience: unknown) => void;
+  readonly onStepPassed?: (step: StepName, reason: string) => void;
 }
 
 export function acceptedRegistry({ registries }: Verifier, url: string): AcceptedRegistry {
@@ -53,19 +54,38 @@ export function acceptedRegistry({ registries }: Verifier, url: string): Accepte
   throw new RegionError("registry_not_accepted", `the registry ${quoted(url)} is not an acceptable one`);
 }
 
-/** Finds the key that a caller used. If the cache lacks it, the caller may just have rotated. */
-export async function findKey(
+/** Picks the key that a caller used, by its fingerprint or by checking a signature. */
+type KeyMatcher = (keys: readonly CallerKey[]) => CallerKey | undefined | Promise<CallerKey | undefined>;
+
+/** If no cached key matches, the caller may just have rotated its key, so the registry is asked again. */
+async function findKey(
   registry: AcceptedRegistry,
   { region, capability }: Caller,
-  held: Entries,
-  find: (keys: readonly CallerKey[]) => CallerKey | undefined | Promise<CallerKey | undefined>,
+  cached: CallerEntries,
+  match: KeyMatcher,
+  clientAddress: string | undefined,
 ): Promise<CallerKey | undefined> {
-  const key = await find(held.keys);
+  const key = await match(cached.keys);
   if (key) return key;
-  const { keys } = await registry.refetch(region, capability, held);
-  return find(
-    keys.filter(({ fingerprint }) => !held.keys.some((tried) => tried.fingerprint === fingerprint)),
+  const { keys } = await registry.refetch(region, capability, cached, clientAddress);
+  return match(
+    keys.filter(({ fingerprint }) => !cached.keys.some((tried) => tried.fingerprint === fingerprint)),
   );
+}
+
+/**
+ * Finds one of the keys that the registry lists for a caller, for a proof other than a token. It throws
+ * as {@link verifyToken} does if the caller is not listed, and returns undefined if no key matches.
+ */
+export async function findCallerKey(
+  verifier: Verifier,
+  caller: Caller,
+  match: KeyMatcher,
+  clientAddress?: string,
+): Promise<CallerKey | undefined> {
+  const registry = acceptedRegistry(verifier, caller.registry);
+  const entries = await registry.entries(caller.region, caller.capability, clientAddress);
+  return findKey(registry, caller, entries, match, clientAddress);
 }
 
 function checkExpiry({ expires }: Token, { tolerance, maxLifetime }: Verifier): void {
@@ -92,48 +112,51 @@ export function checkAudience(named: unknown, required: string | undefined): voi
 export async function verifyToken(
   text: unknown,
   verifier: Verifier,
-  { kind = "service", admit, passed }: VerifyOptions = {},
+  { kind = "service", authorise, onStepPassed, clientAddress }: VerifyTokenOptions = {},
 ): Promise<{ verified: Verified; key: CallerKey }> {
   const token = readToken(kind, text);
   const { region, capability } = token;
   const id = entryId(region, capability);
-  passed?.("format", `the token says that it is from ${id}`);
+  onStepPassed?.("format", `the token says that it is from ${id}`);
 
   const registry = acceptedRegistry(verifier, token.registry);
-  passed?.("registry", `${registry.url} is an acceptable registry`);
+  onStepPassed?.("registry", `${registry.url} is an acceptable registry`);
 
-  const entries = await registry.entries(region, capability);
+  const entries = await registry.entries(region, capability, clientAddress);
   const until = entries.exp < END_OF_TIME ? entries.exp : undefined;
-  passed?.(
+  onStepPassed?.(
     "entries",
     `the registry lists ${region} and ${id} as active${until ? ` until ${formatTime(until)}` : ""}`,
   );
 
-  const key = await findKey(registry, token, entries, (keys) => signerOfToken(token, keys));
+  const key = await findKey(registry, token, entries, (keys) => findSigningKey(token, keys), clientAddress);
   if (!key) {
     throw new RegionError(
       "token_signature",
       `the token is not signed by a key that the registry lists for ${id}`,
     );
   }
-  passed?.("signature", `the token is signed by the ${key.type} key ${key.fingerprint}`);
+  onStepPassed?.("signature", `the token is signed by the ${key.type} key ${key.fingerprint}`);
 
   checkExpiry(token, verifier);
-  passed?.("expiry", `the token expires at ${formatTime(token.expires)}`);
+  onStepPassed?.("expiry", `the token expires at ${formatTime(token.expires)}`);
 
   checkAudience(token.audience, verifier.audience);
-  passed?.(
+  onStepPassed?.(
     "audience",
     verifier.audience ? `the token is for ${quoted(verifier.audience)}` : "no audience is required",
   );
 
   const verified: Verified = { ok: true, region, capability, registry: registry.url, body: token.data };
-  admit?.(verified, token.audience);
+  authorise?.(verified, token.audience);
   if (verifier.replay) {
     await claimOnce(verifier.replay, token.parts[1], token.expires + verifier.tolerance);
     // A store forgets a token as it expires, which may have been since the check above.
     checkExpiry(token, verifier);
   }
-  passed?.("replay", verifier.replay ? "the token has not been used before" : "replay protection is off");
+  onStepPassed?.(
+    "replay",
+    verifier.replay ? "the token has not been used before" : "replay protection is off",
+  );
   return { verified, key };
 }

@@ -1,13 +1,6 @@
 import { MemoryReplayStore } from "../client/replay.js";
 import { DEFAULT_MAX_LIFETIME_MS } from "../client/settings.js";
-import {
-  acceptedRegistry,
-  type Caller,
-  findKey,
-  type Verified,
-  type Verifier,
-  verifyToken,
-} from "../client/verify.js";
+import { type Caller, findCallerKey, type Verified, type Verifier, verifyToken } from "../client/verify.js";
 import { errnoOf, RegionError } from "../error.js";
 import type { GatewayConfig } from "./config.js";
 import { destinationOf } from "./login-link.js";
@@ -63,7 +56,7 @@ export class Gateway {
       { ...verifier, maxLifetime: DEFAULT_MAX_LIFETIME_MS, audience: host, replay: this.#usedLogins },
       {
         kind: "login",
-        admit(caller) {
+        authorise(caller) {
           visit.caller = caller;
           rules.checkHost(host, caller);
         },
@@ -92,11 +85,11 @@ export class Gateway {
 
   async #byToken(visit: Visit, token: string | undefined): Promise<Caller> {
     if (token !== undefined) visit.via = "token";
-    const admit = (caller: Caller, audience: unknown): void => {
+    const authorise = (caller: Caller, audience: unknown): void => {
       visit.caller = caller;
       this.config.rules.check(visit.host, visit.path, caller, audience);
     };
-    return (await verifyToken(token, this.#serviceVerifier(), { admit })).verified;
+    return (await verifyToken(token, this.#serviceVerifier(), { authorise })).verified;
   }
 
   async #byCookie(visit: Visit, cookie: string): Promise<Caller> {
@@ -104,9 +97,7 @@ export class Gateway {
     visit.via = "cookie";
     const session = this.#sessions.open(cookie, visit.host, seconds);
     visit.caller = session;
-    const registry = acceptedRegistry(verifier, session.registry);
-    const entries = await registry.entries(session.region, session.capability);
-    const key = await findKey(registry, session, entries, (keys) =>
+    const key = await findCallerKey(verifier, session, (keys) =>
       keys.find(({ fingerprint }) => fingerprint === session.key),
     );
     if (!key) throw new RegionError("token_signature", "the key that signed in is no longer in the registry");

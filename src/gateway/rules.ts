@@ -1,5 +1,5 @@
 import { type AllowList, allows, notAllowed } from "../client/allow.js";
-import { remember } from "../client/memo.js";
+import { getOrCreate } from "../client/memo.js";
 import { type Caller, checkAudience } from "../client/verify.js";
 import { RegionError } from "../error.js";
 import { loosely, readingsOf } from "./path.js";
@@ -30,7 +30,7 @@ export class Rules {
 
   constructor(rules: readonly Rule[]) {
     for (const rule of rules.toSorted((a, b) => b.path.length - a.path.length)) {
-      const areas = remember(this.#areas, rule.host, (): Area[] => []);
+      const areas = getOrCreate(this.#areas, rule.host, (): Area[] => []);
       const area = areas.find(({ path }) => path === rule.path);
       if (area) area.rules.push(rule);
       else areas.push({ path: rule.path, loose: loosely(rule.path), rules: [rule] });

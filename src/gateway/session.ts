@@ -1,5 +1,5 @@
 import { createHmac, hkdfSync, randomUUID, timingSafeEqual } from "node:crypto";
-import { recent } from "../client/memo.js";
+import { lruCache } from "../client/memo.js";
 import type { Caller } from "../client/verify.js";
 import { RegionError } from "../error.js";
 
@@ -30,8 +30,8 @@ export function cookieIn(header: string | undefined): string | undefined {
 /** Makes and checks cookies. They need nothing but the secret, so replicas accept each other's. */
 export class Sessions {
   readonly #key: Buffer;
-  readonly #opened = recent<Session>(MAX_OPENED);
-  readonly #ended = recent<Session>(MAX_ENDED);
+  readonly #opened = lruCache<Session>(MAX_OPENED);
+  readonly #ended = lruCache<Session>(MAX_ENDED);
 
   constructor(secret: string) {
     // The version is in the key, so a cookie of another layout never passes for one of this.

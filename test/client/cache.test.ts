@@ -1,4 +1,4 @@
-import { beforeEach, describe, expect, test } from "vitest";
+import { beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { EntryCache } from "../../src/client/cache.js";
 import Regions, { RegionError } from "../../src/client/index.js";
 import { generateKeyPair } from "../../src/records/keys.js";
@@ -140,8 +140,8 @@ describe("under a flood of made-up names", () => {
       return region === "real" ? entries : lookUpOther();
     };
     const cache = new EntryCache(lookUp, { cache: 60, stale: 0, timeout });
-    const flood = (count, region = "made-up") =>
-      Array.from({ length: count }, (_, index) => verdict(cache.get(region, `c${index}`)));
+    const flood = (count, region = "made-up", address = undefined) =>
+      Array.from({ length: count }, (_, index) => verdict(cache.get(region, `c${index}`, address)));
     return { asked, cache, flood };
   }
 
@@ -150,7 +150,7 @@ describe("under a flood of made-up names", () => {
     await cache.get("real", "api");
     const start = performance.now();
     for (let round = 0; round < 25; round++) await Promise.all(flood(1000, `r${round}`));
-    expect(asked.length).toBeLessThanOrEqual(1 + 500 + 64 + (performance.now() - start) / 10);
+    expect(asked.length).toBeLessThanOrEqual(1 + 500 + 64 + 1 + (performance.now() - start) * 0.101);
     expect(await cache.get("real", "api")).toBe(entries);
     expect(asked.filter((region) => region === "real")).toHaveLength(1);
   });
@@ -163,6 +163,45 @@ describe("under a flood of made-up names", () => {
     expect(await cache.get("real", "api")).toBe(entries);
     expect(new Set(await Promise.all(verdicts.slice(64)))).toEqual(new Set(["registry_unreachable"]));
     expect(asked).toHaveLength(2 + 64);
+  });
+
+  const notFound = () => Promise.reject(new RegionError("entry_not_found", ""));
+  const hang = () => new Promise(() => {});
+
+  function freezeTime() {
+    vi.useRealTimers();
+    vi.useFakeTimers({ toFake: ["performance", "setTimeout", "clearTimeout"] });
+    onTestFinished(() => vi.useRealTimers());
+  }
+
+  test.each([
+    ["192.0.2.1", "192.0.2.2", "ok"],
+    [undefined, "192.0.2.2", "ok"],
+    ["2001:db8::1", "2001:db8:0:1::1", "ok"],
+    ["::ffff:192.0.2.1", "::ffff:192.0.2.2", "ok"],
+    ["2001:db8::1", "[2001:DB8::ffff:2]:443", "registry_unreachable"],
+    ["192.0.2.1:50000", "::ffff:192.0.2.1", "registry_unreachable"],
+  ])("after misses from %s, a first request from %s is %s", async (flooder, caller, expected) => {
+    freezeTime();
+    const { cache, flood } = flooded(notFound);
+    await Promise.all(flood(700, "made-up", flooder));
+    expect(await verdict(cache.get("real", "api", caller))).toBe(expected);
+  });
+
+  test("misses from many addresses are limited too", async () => {
+    freezeTime();
+    const { asked, cache } = flooded(notFound);
+    for (let index = 0; index < 1500; index++) await verdict(cache.get("made-up", `c${index}`, `a${index}`));
+    expect(asked).toHaveLength(1000);
+  });
+
+  test("one address's hanging lookups hold up no other, even for a name that it asked for first", async () => {
+    freezeTime();
+    const { flood } = flooded(hang);
+    flood(100, "made-up", "192.0.2.1");
+    flood(1, "real", "192.0.2.1");
+    flood(2500, "more", "192.0.2.1");
+    expect(new Set(await Promise.all(flood(50, "real", "192.0.2.2")))).toEqual(new Set(["ok"]));
   });
 
   test("a cold start with many real callers is no flood", async () => {

@@ -6,8 +6,8 @@ import { decodeEntry, type RegistryKey, signerOf } from "../records/entry.js";
 import { fingerprint, type KeyType } from "../records/keys.js";
 import { entryId } from "../records/names.js";
 import { parsePublicKey } from "../records/parse-key.js";
-import { recent, remember } from "./memo.js";
-import { type Offer, offeredId, type RegistrySource } from "./source.js";
+import { getOrCreate, lruCache } from "./memo.js";
+import { type Candidate, claimedId, type RegistrySource } from "./source.js";
 
 export const MAX_CALLERS = 20_000;
 
@@ -21,13 +21,13 @@ export interface CallerKey {
 }
 
 /** What a caller's two entries come to. */
-export interface Entries {
+export interface CallerEntries {
   readonly keys: readonly CallerKey[];
   /** When the first of the two expires. */
   readonly exp: number;
 }
 
-interface TrustSettings {
+interface EntryVerifierOptions {
   readonly keys: readonly RegistryKey[];
   readonly issuer: string | undefined;
   readonly allowUnsigned: boolean;
@@ -43,37 +43,37 @@ function newestFirst(a: Claims, b: Claims): number {
 }
 
 /** Decides which entries to believe, and remembers the signatures that it has checked. */
-export class Trust {
-  readonly #settings: TrustSettings;
-  readonly #verified = recent<Claims>(2 * MAX_CALLERS);
-  readonly #keys = recent<CallerKey>(MAX_CALLERS);
+export class EntryVerifier {
+  readonly #settings: EntryVerifierOptions;
+  readonly #verified = lruCache<Claims>(2 * MAX_CALLERS);
+  readonly #keys = lruCache<CallerKey>(MAX_CALLERS);
 
-  constructor(settings: TrustSettings) {
+  constructor(settings: EntryVerifierOptions) {
     this.#settings = settings;
   }
 
-  async entries(source: RegistrySource, region: string, capability: string): Promise<Entries> {
+  async lookUp(source: RegistrySource, region: string, capability: string): Promise<CallerEntries> {
     const id = entryId(region, capability);
-    const offers = await source(region, capability);
-    const own = await this.#choose(offers.capability, id);
-    const { exp } = await this.#choose(offers.region, region);
-    const keys = (isCapability(own) ? keysOf(own) : []).flatMap((pem) => this.#open(pem) ?? []);
+    const candidates = await source(region, capability);
+    const own = await this.#currentEntry(candidates.capability, id);
+    const { exp } = await this.#currentEntry(candidates.region, region);
+    const keys = (isCapability(own) ? keysOf(own) : []).flatMap((pem) => this.#parseKey(pem) ?? []);
     if (keys.length === 0) throw invalid(id, "holds no P-521, P-384, P-256 or Ed25519 public key");
     return { keys, exp: Math.min(own.exp, exp) };
   }
 
-  async #choose(offers: readonly Offer[], id: string): Promise<Claims> {
-    const believed: Claims[] = [];
-    let doubt: RegionError | undefined;
-    for (const offer of offers.slice(0, MAX_COPIES)) {
-      const claims = await this.#believe(offer, id);
-      if (claims instanceof RegionError) doubt ??= claims;
-      else believed.push(claims);
+  async #currentEntry(candidates: readonly Candidate[], id: string): Promise<Claims> {
+    const verified: Claims[] = [];
+    let firstError: RegionError | undefined;
+    for (const candidate of candidates.slice(0, MAX_COPIES)) {
+      const claims = await this.#verifyEntry(candidate, id);
+      if (claims instanceof RegionError) firstError ??= claims;
+      else verified.push(claims);
     }
-    const [entry] = believed.sort(newestFirst);
+    const [entry] = verified.sort(newestFirst);
     if (!entry) {
       throw (
-        doubt ??
+        firstError ??
         new RegionError(
           "entry_not_found",
           `the registry has no entry for ${id}; it was never added, or is revoked or expired`,
@@ -87,19 +87,19 @@ export class Trust {
     return entry;
   }
 
-  async #believe(offer: Offer, id: string): Promise<Claims | RegionError> {
+  async #verifyEntry(candidate: Candidate, id: string): Promise<Claims | RegionError> {
     const { keys, issuer, allowUnsigned } = this.#settings;
-    const signed = typeof offer === "string";
+    const signed = typeof candidate === "string";
     if (!signed && !allowUnsigned) return invalid(id, "is not signed, and allow_unsigned is not set");
-    const known = signed ? this.#verified.get(offer) : undefined;
-    const claims = known ?? (signed ? decodeEntry(offer) : offer);
+    const known = signed ? this.#verified.get(candidate) : undefined;
+    const claims = known ?? (signed ? decodeEntry(candidate) : candidate);
     if (!isClaims(claims)) {
       return invalid(
         id,
         "is malformed; it needs active as true or false, times as numbers, and its key as text",
       );
     }
-    const named = offeredId({ ...claims });
+    const named = claimedId({ ...claims });
     if (named !== id) {
       return invalid(id, `is that of ${quoted(named ?? "")}; names must match, also in letter case`);
     }
@@ -108,16 +108,16 @@ export class Trust {
     }
     if (!signed || known) return claims;
     const unchecked = allowUnsigned && keys.length === 0;
-    if (!unchecked && !(await signerOf(offer, keys))) {
+    if (!unchecked && !(await signerOf(candidate, keys))) {
       return invalid(id, "is not signed by the registry's key; check the publickey given for the registry");
     }
-    this.#verified.set(offer, claims);
+    this.#verified.set(candidate, claims);
     return claims;
   }
 
-  #open(text: string): CallerKey | undefined {
+  #parseKey(text: string): CallerKey | undefined {
     try {
-      return remember(this.#keys, text, () => {
+      return getOrCreate(this.#keys, text, () => {
         const { type, pem } = parsePublicKey(text);
         return { type, key: createPublicKey(pem), fingerprint: fingerprint(pem) };
       });
