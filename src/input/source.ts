@@ -23,6 +23,7 @@ export class Source {
   readonly #name: string;
   readonly #lines: LineCounter;
   readonly #problems: Array<{ offset: number; message: string }> = [];
+  #firstUnlisted: number | undefined;
 
   /** Throws at once if the text is empty or is not YAML, as nothing more can be said of it. */
   constructor(name: string, text: string) {
@@ -49,10 +50,8 @@ export class Source {
   }
 
   report(offset: number, message: string): void {
-    if (this.#problems.length === MAX_PROBLEMS) {
-      throw this.#error(offset, `stopped after ${MAX_PROBLEMS} problems; mend those first`);
-    }
-    this.#problems.push({ offset, message });
+    if (this.#problems.length < MAX_PROBLEMS) this.#problems.push({ offset, message });
+    else this.#firstUnlisted ??= offset;
   }
 
   /** Runs `read`, and reports at `offset` the RegionError that it may throw. */
@@ -121,7 +120,14 @@ export class Source {
 
   /** Throws every problem reported so far, in the order of the file. */
   finish(): void {
-    if (this.#problems.length > 0) throw this.#error();
+    const error = this.error();
+    if (error) throw error;
+  }
+
+  /** What {@link finish} would throw. */
+  error(): RegionError | undefined {
+    if (this.#firstUnlisted === undefined) return this.#problems.length > 0 ? this.#error() : undefined;
+    return this.#error(this.#firstUnlisted, `stopped after ${MAX_PROBLEMS} problems; fix those first`);
   }
 
   #error(offset = 0, message?: string): RegionError {

@@ -23,6 +23,12 @@ export interface Located {
   readonly offset: number;
   /** Where its key stands, if it is in a mapping. */
   readonly keyOffset: number;
+  /** The later values of the same key in the same mapping. Each has been reported. */
+  duplicates?: Located[];
+}
+
+export function withDuplicates(node: Located | undefined): Located[] {
+  return node ? [node, ...(node.duplicates ?? [])] : [];
 }
 
 interface Anchored {
@@ -89,6 +95,8 @@ export function resolveYaml(
       else if (name === "<<") merged.push(...(isList(located.value) ? located.value : [located]));
       else if (twin) {
         report(keyOffset, `${quoted(name)} is already given on line ${lineOf(twin.keyOffset)}; keep one`);
+        twin.duplicates ??= [];
+        twin.duplicates.push(located);
       } else pairs.set(name, located);
     }
     for (const { value, offset } of merged) {

@@ -4,7 +4,7 @@ import type { Located } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
 import { capabilityName, isLabel, MAX_NAME_LENGTH, wildcardName } from "../records/names.js";
 import type { Context } from "./load.js";
-import type { Capability, Region } from "./registry.js";
+import { type Capability, type Lifetime, type Region, stateOf } from "./registry.js";
 import { CAPABILITY_KEYS, LIFETIME, REGION } from "./shapes.js";
 
 export const MAX_ENTRIES = 150_000;
@@ -77,11 +77,16 @@ function readRevokedKeys({ keys, warn }: Context, node: Located): PublicKey[] {
   });
 }
 
-function readCapability(context: Context, name: string, node: Located, regionActive: boolean): Capability {
+function readCapability(context: Context, name: string, node: Located, region: Lifetime): Capability {
   const fields = context.source.fields(node, "a capability", LIFETIME, KEY_FIELDS);
-  const { active = true, exp, created, updated } = fields;
-  const keys = active && regionActive ? readKeys(context, node, name) : readRevokedKeys(context, node);
-  return { name, active, exp, created, updated, keys };
+  const { active = true, exp, created, updated, generation } = fields;
+  const lifetime = { active, exp, created, updated, ...(generation ? { generation } : {}) };
+  const state = stateOf(context.now, region, lifetime);
+  const keys = state === "active" ? readKeys(context, node, name) : readRevokedKeys(context, node);
+  const listed = KEY_FIELDS.flatMap((field) => context.source.list(child(node, field)));
+  const isWhole = keys.length > 0 && keys.length === listed.length;
+  if (isWhole) context.wholeKeys.set(node, keys);
+  return { name, ...lifetime, keys: isWhole || state === "revoked" ? keys : [] };
 }
 
 /** Reads the `regions:` section. */
@@ -107,12 +112,14 @@ export function readRegions(context: Context, section: Located | undefined, regi
       exp,
       created,
       updated,
+      generation,
     } = source.fields(node, "a region", REGION, ["capabilities"]);
+    const lifetime = { active, exp, created, updated, ...(generation ? { generation } : {}) };
     const pairs = capabilitiesOf(node);
     checkNames(source, pairs, (name) => capabilityName(registry, id, name));
     const capabilities = [...pairs].map(([name, capability]) =>
-      readCapability(context, name, capability, active),
+      readCapability(context, name, capability, lifetime),
     );
-    return { id, alias: alias || undefined, active, exp, created, updated, capabilities };
+    return { id, alias: alias || undefined, ...lifetime, capabilities };
   });
 }

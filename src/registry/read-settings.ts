@@ -80,6 +80,7 @@ export function readSettings(context: Context, node: Located | undefined): Setti
     name,
     publicKey: readSigningKeys(context, keys.either(node))[0],
     previousKeys: readSigningKeys(context, keys.sources(node, "previous_publickeys")),
+    ...(fields.signing_key && { signingKey: fields.signing_key }),
     ttl,
     lease,
     apex,

@@ -6,8 +6,8 @@ import { isLabel, isWithin } from "../records/names.js";
 import type { Secondary, Target } from "./registry.js";
 import { PROVIDER, SECONDARY, TARGETS } from "./shapes.js";
 
-const MAX_TARGETS = 32;
-const MAX_SECONDARIES = 64;
+export const MAX_TARGETS = 32;
+export const MAX_SECONDARIES = 64;
 
 /** What the built-in server is called among the targets, in logs and metrics. */
 export const BUILT_IN = "built-in";

@@ -32,7 +32,7 @@ export type RegistrySettings = Omit<Registry, "regions">;
 
 /** What a file with faults still says beyond doubt. Nothing is ever published from it. */
 export interface PartialRegistry {
-  /** A setting with a fault has its default, and a target or secondary with a fault is left out. */
+  /** A setting with a fault has its default. A target or secondary is left out if it is unclear where it points. */
   readonly settings: RegistrySettings;
   /** Every region and capability that has a valid name, each once. */
   readonly entries: readonly PartialEntry[];
@@ -70,7 +70,7 @@ export interface Region extends Lifetime {
 
 export interface Capability extends Lifetime {
   readonly name: string;
-  /** The main one first. Empty only if the capability or its region is inactive. */
+  /** The main one first. Empty only if the capability or its region was revoked or expired when loaded. */
   readonly keys: readonly PublicKey[];
 }
 
@@ -116,7 +116,9 @@ export type Target = Route53Target | CloudflareTarget | Rfc2136Target;
 export type State = "active" | "revoked" | "expired";
 
 /** Only an active entry is published. A region takes its capabilities with it. */
-export function stateOf(now: number, region: Lifetime, capability: Lifetime = region): State {
+export function stateOf(now: number, region: Lifetime, capability: Lifetime | Capability = region): State {
   if (!region.active || !capability.active) return "revoked";
+  // It was loaded without keys because it had expired. A clock that steps back must not publish it so.
+  if ("keys" in capability && capability.keys.length === 0) return "expired";
   return Math.min(region.exp ?? Infinity, capability.exp ?? Infinity) <= now ? "expired" : "active";
 }

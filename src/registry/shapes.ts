@@ -2,6 +2,7 @@ import { quoted, throwInvalidValue } from "../error.js";
 import { parseIp } from "../input/address.js";
 import { address, duration, flag, listOf, oneOf, plainText, scalar, time } from "../input/fields.js";
 import { parseHost } from "../records/names.js";
+import { parseKmsReference } from "./kms-reference.js";
 import { CLOUDFLARE_PLANS } from "./registry.js";
 
 // The fields of the file. Their `meta` is what an editor shows, through the JSON Schema. An editor
@@ -9,6 +10,9 @@ import { CLOUDFLARE_PLANS } from "./registry.js";
 
 const DAY = 86_400;
 const MAX_ALIAS_LENGTH = 200;
+
+/** One more than this still fits a signed 32-bit integer, in any client. */
+export const MAX_GENERATION = 1_000_000_000;
 
 const NUMERIC = { type: ["string", "number"] };
 const BOOLEAN = { type: ["boolean", "string", "number"], examples: [true, false] };
@@ -44,6 +48,14 @@ const share = scalar((text) => {
     : throwInvalidValue(`${quoted(text)} is not a percentage; write the like of 30%`);
 });
 
+const generation = scalar((text) =>
+  /^\d+$/.test(text) && Number(text) <= MAX_GENERATION
+    ? Number(text)
+    : throwInvalidValue(`${quoted(text)} is not a whole number from 0 to ${MAX_GENERATION}`),
+);
+
+const signingKey = scalar((text) => `awskms:///${parseKmsReference(text).keyId}`);
+
 const zoneId = scalar(
   (text) =>
     /^(?:\/?hostedzone\/)?([A-Za-z0-9_-]{1,64})$/.exec(text)?.[1] ??
@@ -69,6 +81,10 @@ export const SETTINGS = {
   name: host.meta({ description: "The DNS name that the registry is published under." }),
   publickey: plainText.meta({ description: "Pins the signing key: its public half, as PEM." }),
   publickey_file: plainText.meta({ description: "Pins the signing key: a path from this file's folder." }),
+  signing_key: signingKey.meta({
+    pattern: "^awskms:///",
+    description: "The AWS KMS key that signs: awskms:/// and its ARN, id or alias.",
+  }),
   previous_publickeys: listOf(plainText).meta({
     description: "Earlier signing keys, as PEM. What they signed is signed again.",
   }),
@@ -103,6 +119,10 @@ export const LIFETIME = {
   exp: time.meta({
     ...NUMERIC,
     description: "When the entry is withdrawn: ISO 8601, or epoch milliseconds.",
+  }),
+  generation: generation.meta({
+    type: ["string", "integer"],
+    description: "Raised by restore and add --replace, so that an older file cannot undo them. Default 0.",
   }),
   created: time.meta({ ...NUMERIC, description: "Default: when the entry was first published." }),
   updated: time.meta({ ...NUMERIC, description: "Default: when the entry's content last changed." }),
@@ -155,5 +175,9 @@ export const SAFETY = {
   max_removals: share.meta({
     ...NUMERIC,
     description: "The share of live entries that may vanish from this file at once. Default 30%.",
+  }),
+  final_revocations: flag.meta({
+    ...BOOLEAN,
+    description: "Whether a revocation leaves a marker that an older file cannot undo. Default false.",
   }),
 };

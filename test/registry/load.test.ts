@@ -294,3 +294,31 @@ test("warns once of each thing that older clients refuse", () => {
     expect.stringMatching(/warning: .*Ed25519 keys \(here and in 2 more\)/),
   ]);
 });
+
+describe("optional settings", () => {
+  test("are read when set, and absent when not", () => {
+    const text = (generation, final_revocations, settings) =>
+      registryYaml({ a: { $: { generation }, x: { generation } } }, settings, {
+        safety: { final_revocations },
+      });
+    expect(parse(text(3, true, { signing_key: "awskms:///alias/registry" })).registry).toMatchObject({
+      signingKey: "awskms:///alias/registry",
+      finalRevocations: true,
+      regions: [{ generation: 3, capabilities: [{ generation: 3 }] }],
+    });
+    expect(parse(text(0, false)).registry).toStrictEqual(registryOf({ a: { x: {} } }));
+  });
+
+  test.each(["-1", "1.5", "1e3", "1000000001"])("generation %s is refused", (generation) => {
+    expect(problems(registryYaml({ a: { x: { generation } } }))[0]).toMatch(/not a whole number/);
+  });
+
+  test.each(["keys/registry.key", "awskms://alias/a", "awskms:///", SIGNER.privateKey])(
+    "signing_key takes only a KMS reference, and shows nothing else (%#)",
+    (signing_key) => {
+      expect(problems(registryYaml({}, { signing_key }))).toEqual([
+        expect.stringMatching(/^r.yaml:\d+:16: signing_key must be awskms:\/\/\/ .*alias\/registry$/),
+      ]);
+    },
+  );
+});
