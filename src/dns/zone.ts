@@ -22,11 +22,33 @@ export interface ZoneSettings {
   readonly soaExpire: number;
 }
 
-/** One version of the zone. It never changes; a change makes a new one. */
-export interface Zone {
+/** TXT record sets by name. In a list of changes, an empty set removes the name. */
+export type TxtSets = ReadonlyMap<string, readonly TxtRecord[]>;
+
+/** All of a zone but its TXT records. */
+export interface ZoneHead {
   readonly settings: ZoneSettings;
   readonly serial: number;
-  readonly sets: ReadonlyMap<string, readonly TxtRecord[]>;
+}
+
+/** One version of the zone. */
+export interface Zone extends ZoneHead {
+  readonly sets: TxtSets;
+}
+
+/** The zone that an earlier run saved. */
+export interface RecoveredZone extends Zone {
+  /** Whether that run may have served later versions, because it crashed or could not write. */
+  readonly mayBeBehind: boolean;
+}
+
+/** Where the zone is kept between runs. */
+export interface ZoneStore {
+  /**
+   * Saves a new version. `wholeZone` gives the latest one, for when the changes are not enough. This resolves
+   * when the save has succeeded or failed, and never rejects: the store itself reports and retries a failure.
+   */
+  save(head: ZoneHead, changes: TxtSets, wholeZone: () => Zone): Promise<void>;
 }
 
 /** A record other than TXT, in both of its forms. */
@@ -78,6 +100,6 @@ export function glueRecords({ name: zone, nameservers }: ZoneSettings): HeadReco
     );
 }
 
-export function headRecords({ settings, serial }: Zone): HeadRecord[] {
+export function headRecords({ settings, serial }: ZoneHead): HeadRecord[] {
   return [soaRecord(settings, serial), ...nameserverRecords(settings), ...glueRecords(settings)];
 }

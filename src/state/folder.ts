@@ -1,82 +1,63 @@
-import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
-import { mkdir, readdir, rename, rm, writeFile } from "node:fs/promises";
+import { randomBytes } from "node:crypto";
+import { constants, createReadStream } from "node:fs";
+import { appendFile, mkdir, open, readdir, rename, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, errnoOf, printable, RegionError } from "../error.js";
 import { acquireLock, type Release } from "../lock.js";
 import type { Log } from "../log.js";
 import { PARTIAL, replaceFile } from "../replace-file.js";
+import { DamagedFile, encodeFile, encodeTransaction, parseFile, VERSION } from "./file-format.js";
 
-const VERSION = 1;
-const HEADER = JSON.stringify({ version: VERSION });
-/** Below the size at which V8 maps fresh memory for each string, which doubles the time of a save. */
-const CHUNK_CHARACTERS = 2 ** 16;
+/** An append is encoded in one go, so a larger change rewrites the file, which lets other work run. */
+const MAX_APPENDED_ROWS = 5000;
+/** A file is compacted after this many appends, or when it has doubled and has grown by this many bytes. */
+const MAX_APPENDS = 1000;
+const MIN_GROWTH_BYTES = 2 ** 16;
+/** Unlike the flag "a", this does not create a missing file. */
+const APPEND_ONLY = constants.O_WRONLY | constants.O_APPEND;
 
-const trailer = (sha256: string): string => JSON.stringify({ sha256 });
-
-/** JSON Lines: a version, the rows, and a checksum of all that. In chunks, as a zone can be large. */
-function* serialise(rows: Iterable<unknown>): Generator<Buffer | string> {
-  const hash = createHash("sha256");
-  let chunk = `${HEADER}\n`;
-  for (const row of rows) {
-    chunk += `${JSON.stringify(row)}\n`;
-    if (chunk.length < CHUNK_CHARACTERS) continue;
-    const bytes = Buffer.from(chunk);
-    hash.update(bytes);
-    yield bytes;
-    chunk = "";
-  }
-  yield `${chunk}${trailer(hash.update(chunk).digest("hex"))}\n`;
+export interface StateFile<Rows> {
+  readonly version: number;
+  readonly rows: Rows;
+  /** Whether an append was cut short. Its rows are left out, so the file may be behind. */
+  readonly isTorn: boolean;
 }
 
-/** Not `readline`, which in later versions of Node also ends a line at U+2028, as an alias may hold. */
-async function* linesOf(path: string): AsyncGenerator<string[]> {
-  let rest = "";
-  for await (const chunk of createReadStream(path, { encoding: "utf8" })) {
-    const lines = `${chunk}`.split("\n");
-    lines[0] = rest + lines[0];
-    rest = lines.pop() ?? "";
-    yield lines;
-  }
-  if (rest !== "") yield [rest];
+/** A whole file of the current version, as this process last saw it. */
+interface AppendableFile {
+  readonly inode: number;
+  readonly size: number;
+  /** Its size when it was last written whole. */
+  readonly compactSize: number;
+  readonly appends: number;
 }
 
-async function deserialise(path: string): Promise<unknown[]> {
-  const hash = createHash("sha256");
-  const rows: unknown[] = [];
-  let last: string | undefined;
-  for await (const lines of linesOf(path)) {
-    for (const line of lines) {
-      if (last === undefined && line !== HEADER) throw new SyntaxError(`it is not of version ${VERSION}`);
-      if (last !== undefined) {
-        hash.update(`${last}\n`);
-        rows.push(JSON.parse(last));
-      }
-      last = line;
-    }
-  }
-  if (last !== trailer(hash.digest("hex"))) throw new SyntaxError("its checksum is wrong");
-  return rows.slice(1);
+function needsCompaction({ size, compactSize, appends }: AppendableFile): boolean {
+  return appends >= MAX_APPENDS || size - compactSize > Math.max(compactSize, MIN_GROWTH_BYTES);
 }
 
-/** The state folder: a cache for outside targets, and the store of the built-in server. */
+/**
+ * The state folder, which holds named files of JSON rows. Calls that write to one name must not overlap.
+ * file-format.ts describes the files.
+ */
 export class StateFolder {
   readonly path: string;
-  readonly #log: Log;
+  readonly log: Log;
+  readonly #appendable = new Map<string, AppendableFile>();
 
   constructor(path: string, log: Log) {
     this.path = path;
-    this.#log = log;
+    this.log = log;
   }
 
-  /** Keeps other daemons out. A folder that cannot be written cannot be fought over, so that only warns. */
+  /** Keeps other daemons out. A folder that cannot be written needs no lock, so that only warns. */
   async lock(): Promise<Release> {
     let release: Release | undefined;
     try {
       await this.#create();
       release = await acquireLock(this.path, "daemon");
     } catch (error) {
-      this.#log.warn(
+      this.log.warn(
         {},
         `cannot write to the state folder ${printable(this.path)}: ${causeOf(error)}; choose another with --state`,
       );
@@ -93,42 +74,128 @@ export class StateFolder {
     return release;
   }
 
-  /** The rows that were written under this name, which the checksum vouches for. A damaged file is set aside. */
-  async read<Rows extends unknown[]>(name: string): Promise<Rows | undefined> {
-    const path = join(this.path, `${name}.jsonl`);
+  /** Whether a file can be written now. It tries, because permissions say nothing of a full disk. */
+  async isWritable(): Promise<boolean> {
+    const probe = join(this.path, `.${randomBytes(6).toString("hex")}${PARTIAL}`);
     try {
-      return (await deserialise(path)) as Rows;
+      await this.#create();
+      await replaceFile(probe, encodeFile([]));
+      await rm(probe, { force: true });
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  /** Everything that was written and appended under this name. A damaged file is set aside. */
+  async readFile<Rows extends unknown[]>(name: string): Promise<StateFile<Rows> | undefined> {
+    const path = this.#pathOf(name);
+    this.#appendable.delete(name);
+    try {
+      const { ino: inode, size } = await stat(path);
+      const file = await parseFile(createReadStream(path, { encoding: "utf8" }));
+      const { version, rows, isTorn, transactions, firstLength } = file;
+      if (version === VERSION && !isTorn) {
+        this.#appendable.set(name, { inode, size, compactSize: firstLength, appends: transactions - 1 });
+      }
+      return { version, rows: rows as Rows, isTorn };
     } catch (error) {
-      if (error instanceof SyntaxError) await this.setAside(name, "it is damaged, or from a later release");
+      if (error instanceof DamagedFile) await this.setAside(name, "it is damaged, or from a later release");
       else if (!["ENOENT", "ENOTDIR"].includes(errnoOf(error) ?? "")) {
-        this.#log.warn({}, `cannot read ${printable(path)}: ${causeOf(error)}; going on without it`);
+        this.log.warn({}, `cannot read ${printable(path)}: ${causeOf(error)}; going on without it`);
       }
       return undefined;
     }
   }
 
-  async setAside(name: string, why: string): Promise<void> {
-    const path = join(this.path, `${name}.jsonl`);
-    const aside = `${path}.${Date.now()}.aside`;
-    const fate = await rename(path, aside).then(
-      () => `set aside as ${printable(aside)}`,
-      () => "passed over",
-    );
-    this.#log.warn({}, `${printable(path)} is ${fate}: ${why}`);
+  /** The rows alone, for a cache, where it does no harm to be behind. */
+  async read<Rows extends unknown[]>(name: string): Promise<Rows | undefined> {
+    return (await this.readFile<Rows>(name))?.rows;
   }
 
+  async setAside(name: string, why: string): Promise<void> {
+    const path = this.#pathOf(name);
+    const aside = `${path}.${Date.now()}.aside`;
+    this.#appendable.delete(name);
+    const outcome = await rename(path, aside).then(
+      () => `set aside as ${printable(aside)}`,
+      () => "ignored",
+    );
+    this.log.warn({}, `${printable(path)} is ${outcome}: ${why}`);
+  }
+
+  /** Replaces the file. A crash leaves the old one or the new one. */
   async write(name: string, rows: Iterable<unknown>): Promise<void> {
-    const path = join(this.path, `${name}.jsonl`);
+    const path = this.#pathOf(name);
     try {
       await this.#create();
-      await replaceFile(path, serialise(rows));
+      await replaceFile(path, encodeFile(rows));
+      const { ino: inode, size } = await stat(path);
+      this.#appendable.set(name, { inode, size, compactSize: size, appends: 0 });
     } catch (error) {
-      throw new RegionError("system", `cannot write ${printable(path)}: ${causeOf(error)}`);
+      this.#appendable.delete(name);
+      throw this.#writeError(name, error);
     }
   }
 
-  remove(name: string): Promise<void> {
-    return rm(join(this.path, `${name}.jsonl`), { force: true });
+  /**
+   * Adds rows to a file, so that a reader gets all of them or none.
+   *
+   * `allRows` gives the file's whole content, with this change in it. That is written instead if the file is
+   * not as this object last read or wrote it, or if the last write failed. It also compacts a file that has grown.
+   */
+  async append(name: string, rows: readonly unknown[], allRows: () => Iterable<unknown>): Promise<void> {
+    const before = this.#appendable.get(name);
+    this.#appendable.delete(name);
+    const after = before && rows.length <= MAX_APPENDED_ROWS && (await this.#appendTo(name, before, rows));
+    if (!after) return this.write(name, allRows());
+
+    this.#appendable.set(name, after);
+    if (!needsCompaction(after)) return;
+    // The rows are safe already, so a disk with no room for a second copy is no failure. Try again much later.
+    await this.write(name, allRows()).catch(() => {
+      this.#appendable.set(name, { ...after, compactSize: after.size, appends: 0 });
+    });
+  }
+
+  /** Removes a file. In a folder that forbids this, it tries to leave the file torn, which warns its readers. */
+  async discard(name: string): Promise<void> {
+    const path = this.#pathOf(name);
+    this.#appendable.delete(name);
+    await rm(path, { force: true })
+      .catch(() => appendFile(path, "\n", { flag: APPEND_ONLY }))
+      .catch(() => {});
+  }
+
+  /** Undefined, with nothing written, if the file is no longer the one that `known` describes. */
+  async #appendTo(
+    name: string,
+    known: AppendableFile,
+    rows: readonly unknown[],
+  ): Promise<AppendableFile | undefined> {
+    const file = await open(this.#pathOf(name), APPEND_ONLY).catch(() => undefined);
+    if (!file) return undefined;
+    try {
+      const { ino, size } = await file.stat();
+      if (ino !== known.inode || size !== known.size) return undefined;
+      const bytes = Buffer.concat([...encodeTransaction(rows)]);
+      // One call as a rule, so that `kill -9` seldom tears it. After a short write, the next call gives the cause.
+      for (let done = 0; done < bytes.length; ) done += (await file.write(bytes, done)).bytesWritten;
+      await file.sync();
+      return { ...known, size: size + bytes.length, appends: known.appends + 1 };
+    } catch (error) {
+      throw this.#writeError(name, error);
+    } finally {
+      await file.close().catch(() => {});
+    }
+  }
+
+  #writeError(name: string, cause: unknown): RegionError {
+    return new RegionError("system", `cannot write ${printable(this.#pathOf(name))}: ${causeOf(cause)}`);
+  }
+
+  #pathOf(name: string): string {
+    return join(this.path, `${name}.jsonl`);
   }
 
   async #create(): Promise<void> {

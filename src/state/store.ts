@@ -42,7 +42,7 @@ export class Store {
       this.#zoneIsBehind = true;
       await this.#inTurn(() => {
         this.#lastGood = undefined;
-        return this.#state.remove("registry");
+        return this.#state.discard("registry");
       });
       throw error;
     }

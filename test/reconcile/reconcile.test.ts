@@ -1,4 +1,4 @@
-import { appendFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Loop } from "../../src/reconcile/loop.js";
@@ -249,8 +249,7 @@ describe("the state folder", () => {
       "changed in one letter",
       (path) => writeFileSync(path, readFileSync(path, "utf8").replace("two", "twp")),
     ],
-    ["added to", (path) => appendFileSync(path, "3\n")],
-    ["of a later version", (path) => writeFileSync(path, readFileSync(path, "utf8").replace(":1}", ":2}"))],
+    ["of a later version", (path) => writeFileSync(path, readFileSync(path, "utf8").replace(":2}", ":3}"))],
   ])("sets aside a file that is %s", async (_, damage) => {
     const log = memoryLog();
     const state = new StateFolder(scratch(), log);
