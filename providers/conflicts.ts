@@ -1,35 +1,36 @@
 import { type Change, Rejected, Uncertain } from "../src/reconcile/provider.js";
+import type { Conflict } from "./errors.js";
 
-/** The target says that the zone is not as the batch supposes. */
-export class Conflict extends Error {}
-
-const premiseOf = ({ name, before }: Change): string =>
+/** What a change expects to find at its name. */
+const preconditionOf = ({ name, before }: Change): string =>
   JSON.stringify([name, before.map(({ id, stored, ttl }) => [id, stored, ttl])]);
 
 /**
- * Tells a race from a refusal. A conflict calls for a new read, and after a race that read changes the
- * batch. If the very same batch conflicts again, no read will help: it is rejected, and so are the parts
- * that it is split into, or one name would hold up all the others.
+ * Tells a race with another writer from a lasting refusal, since targets report both as a conflict.
+ *
+ * The first conflict calls for a new read. After a race, that read changes what the batch expects. If the
+ * very same batch conflicts again, no read will help. It is then rejected, and so are the halves that it is
+ * split into, so that one bad name does not hold up the others.
  */
 export class Conflicts {
   #beforeLastRead: string | undefined;
   #sinceLastRead: string | undefined;
-  #rejected = new Set<string>();
+  readonly #rejected = new Set<string>();
 
   noteRead(): void {
+    // A read that follows a conflict belongs to the same pass, in which earlier rejections still stand.
+    if (this.#sinceLastRead === undefined) this.#rejected.clear();
     this.#beforeLastRead = this.#sinceLastRead;
     this.#sinceLastRead = undefined;
-    this.#rejected.clear();
   }
 
-  /** What `apply` throws for an error that came of this batch. */
-  verdict(error: unknown, batch: readonly Change[]): unknown {
-    if (!(error instanceof Conflict)) return error;
-    const premises = batch.map(premiseOf);
-    const whole = premises.join();
-    if (whole === this.#beforeLastRead) this.#rejected = new Set(premises);
-    if (premises.every((each) => this.#rejected.has(each))) return new Rejected(error.message);
+  /** What `apply` throws for a conflict that this batch caused. */
+  classify({ message }: Conflict, batch: readonly Change[]): Rejected | Uncertain {
+    const preconditions = batch.map(preconditionOf);
+    const whole = preconditions.join();
+    if (whole === this.#beforeLastRead) for (const each of preconditions) this.#rejected.add(each);
+    if (preconditions.every((each) => this.#rejected.has(each))) return new Rejected(message);
     this.#sinceLastRead = whole;
-    return new Uncertain(error.message);
+    return new Uncertain(message);
   }
 }

@@ -1,117 +1,167 @@
-import { printable } from "../src/error.js";
-import { Uncertain } from "../src/reconcile/provider.js";
-import { Pace, pause, type Rate } from "./pace.js";
+import type { Log } from "../src/log.js";
+import { Interrupted } from "../src/reconcile/provider.js";
+import { type Send, withDeadline } from "./deadline.js";
+import { Throttled, Unanswered } from "./errors.js";
+import { pause } from "./pause.js";
+import { type Rate, RateLimiter } from "./rate-limiter.js";
 
-/** In milliseconds. */
+/** Durations are in milliseconds. */
 export interface Timing {
-  /** For one request, to the last byte of its answer. */
+  /** The time for one request, to the last byte of its answer. */
   readonly deadline: number;
   /** The first pause after a failure. Each further one is twice as long. */
   readonly backoff: number;
   /** How long one call may spend being throttled. */
-  readonly patience: number;
+  readonly maxThrottleWait: number;
   readonly requests: Rate;
 }
 
 const READ_ATTEMPTS = 4;
-const LONGEST_BACKOFF = 20_000;
+const LONGEST_BACKOFF_MS = 20_000;
+/** For this long after a revocation, a service that asks us to wait is tried on our own back-off instead. */
+const URGENT_MS = 60_000;
+/** A read that keeps a revocation waiting for this long is sent a second time. */
+const HEDGE_AFTER_MS = 1000;
 
-/** The request was turned away unread, so even a write may be sent again. */
-export class Throttled extends Error {
-  readonly retryAfter: number;
-
-  constructor(message: string, retryAfter = 0) {
-    super(message);
-    this.retryAfter = retryAfter;
-  }
+/** The pause after the failure with this number, counted from 1: exponential, with jitter. */
+export function backoffAfter(failures: number, first: number): number {
+  return Math.min(LONGEST_BACKOFF_MS, first * 2 ** (failures - 1)) * (1 - Math.random() / 2);
 }
-
-/** No answer that can be trusted: a read may be repeated, and a write may have been applied. */
-export class Unanswered extends Uncertain {}
-
-/** A service's own words on one line, less any record or token that they repeat. */
-export function reported(message: string): string {
-  return printable(message.replace(/eyJ[\w.-]*|[\w+/=-]{64,}/g, "…").replace(/\s+/g, " "), 400);
-}
-
-type Send<T> = (signal: AbortSignal) => Promise<T>;
 
 /**
- * Makes the calls to one target. The SDKs' own retries are off, because both resend a write that may
- * have been applied, and their timeouts end when the headers arrive.
+ * Makes the calls to one target: paced, with a deadline, and repeated where that is safe. The SDKs' own
+ * retries are off, because they resend a write that may have been applied, their timeouts end when the
+ * headers arrive, and a revocation could not cut their pauses short.
  */
 export class Requester {
   readonly #service: string;
   readonly #timing: Timing;
-  readonly #pace: Pace;
+  readonly #log: Log | undefined;
+  readonly #limiter: RateLimiter;
+  #nextRevocation = new AbortController();
+  #urgentUntil = 0;
 
-  constructor(service: string, timing: Timing) {
+  constructor(service: string, timing: Timing, log?: Log) {
     this.#service = service;
     this.#timing = timing;
-    this.#pace = new Pace(timing.requests);
+    this.#log = log;
+    this.#limiter = new RateLimiter(timing.requests);
   }
 
-  async read<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        return await this.#admitted(send, signal);
-      } catch (error) {
-        if (!(error instanceof Unanswered)) throw error;
-        if (attempt === READ_ATTEMPTS) throw new Error(`${error.message} (tried ${attempt} times)`);
-        await pause(this.#backoff(attempt), signal);
-      }
-    }
+  /** Aborts at the next {@link retryNow}. */
+  get nextRevocation(): AbortSignal {
+    return this.#nextRevocation.signal;
   }
 
-  async write<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
+  /** Ends every pause, and starts every back-off afresh, because a revocation is waiting. */
+  retryNow(): void {
+    const waiting = this.#nextRevocation;
+    this.#nextRevocation = new AbortController();
+    this.#urgentUntil = performance.now() + URGENT_MS;
+    this.#limiter.refill();
+    waiting.abort();
+  }
+
+  /** Repeats a request that is throttled or unanswered. Once `interrupt` aborts, it throws rather than wait. */
+  read<T>(send: Send<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
+    return this.#repeat(() => this.#sendHedged(send, signal), READ_ATTEMPTS, signal, interrupt);
+  }
+
+  /** Repeats only a request that is throttled. Once `interrupt` aborts, it throws rather than wait. */
+  async write<T>(send: Send<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
     try {
-      return await this.#admitted(send, signal);
+      return await this.#repeat(() => this.#send(send, signal), 1, signal, interrupt);
     } catch (error) {
       // The write may still be on its way in, and the read that follows should see it.
-      if (error instanceof Unanswered) await pause(this.#backoff(2), signal);
+      if (error instanceof Unanswered) await pause(backoffAfter(2, this.#timing.backoff), signal);
       throw error;
     }
   }
 
-  #backoff(attempt: number): number {
-    return Math.min(LONGEST_BACKOFF, this.#timing.backoff * 2 ** (attempt - 1)) * (1 - Math.random() / 2);
+  /** Pauses, until a revocation at the latest. Throws {@link Interrupted} once `interrupt` aborts. */
+  async wait(milliseconds: number, signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
+    await pause(milliseconds, signal, this.nextRevocation, interrupt);
+    if (milliseconds > 0 && interrupt?.aborted) throw new Interrupted();
   }
 
-  async #admitted<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
-    for (let attempt = 1, waited = 0; ; attempt++) {
-      await this.#pace.take(1, signal);
+  /** Waits because the service asks us to, and logs that. A request that serves a revocation does not wait. */
+  async holdBack(
+    reason: string,
+    milliseconds: number,
+    signal: AbortSignal,
+    interrupt?: AbortSignal,
+  ): Promise<void> {
+    if (milliseconds > 0 && !this.#isUrgent(interrupt)) {
+      await this.#logAndWait(reason, milliseconds, signal, interrupt);
+    }
+  }
+
+  /** A request that can be interrupted is not one that a revocation needs. */
+  #isUrgent(interrupt: AbortSignal | undefined): boolean {
+    return interrupt === undefined && performance.now() < this.#urgentUntil;
+  }
+
+  #logAndWait(reason: string, wait: number, signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
+    const seconds = Math.ceil(wait / 100) / 10;
+    this.#log?.warn({ seconds }, `${reason}; waiting ${seconds} s`);
+    return this.wait(wait, signal, interrupt);
+  }
+
+  async #repeat<T>(
+    attempt: () => Promise<T>,
+    maxUnanswered: number,
+    signal: AbortSignal,
+    interrupt: AbortSignal | undefined,
+  ): Promise<T> {
+    const { backoff, maxThrottleWait } = this.#timing;
+    const afresh = () => ({ throttled: 0, unanswered: 0, waited: 0, revocation: this.nextRevocation });
+    for (let tally = afresh(); ; ) {
+      await this.wait(this.#limiter.take(1), signal, interrupt);
       try {
-        return await this.#once(send, signal);
+        return await attempt();
       } catch (error) {
-        if (!(error instanceof Throttled)) throw error;
-        const wait = error.retryAfter + this.#backoff(attempt);
-        waited += wait;
-        if (waited > this.#timing.patience) {
-          throw new Error(`${error.message}; try later, or find what else is using up the allowance`);
-        }
-        await pause(wait, signal);
+        if (tally.revocation.aborted) tally = afresh();
+        if (error instanceof Throttled) {
+          const requested = this.#isUrgent(interrupt) ? 0 : error.retryAfter;
+          const wait = requested + backoffAfter(++tally.throttled, backoff);
+          tally.waited += wait;
+          if (tally.waited > maxThrottleWait) {
+            throw new Error(`${error.message}; try later, or find what else is using up the allowance`);
+          }
+          await this.#logAndWait(error.message, wait, signal, interrupt);
+        } else if (error instanceof Unanswered && maxUnanswered > 1) {
+          if (++tally.unanswered === maxUnanswered) {
+            throw new Error(`${error.message} (tried ${maxUnanswered} times)`);
+          }
+          await this.wait(backoffAfter(tally.unanswered, backoff), signal, interrupt);
+        } else throw error;
       }
     }
   }
 
-  async #once<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
-    const { deadline } = this.#timing;
-    const request = new AbortController();
-    const stop = (): void => request.abort(signal.reason);
-    const timer = setTimeout(
-      () => request.abort(new Unanswered(`${this.#service} did not answer within ${deadline / 1000} s`)),
-      deadline,
-    );
+  #send<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
+    return withDeadline(send, this.#service, this.#timing.deadline, signal);
+  }
+
+  /**
+   * A read that was lost in an outage would hold up a revocation until its deadline, yet starting it over
+   * would starve one that is only slow. So a second copy is sent beside it, and the first to end counts.
+   */
+  async #sendHedged<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
+    signal.throwIfAborted();
+    const both = new AbortController();
+    const stop = (): void => both.abort(signal.reason);
+    const sendCopy = async (): Promise<T> => {
+      await pause(2 * this.#timing.deadline, both.signal, this.nextRevocation);
+      await pause(HEDGE_AFTER_MS, both.signal);
+      return this.#send(send, both.signal);
+    };
     signal.addEventListener("abort", stop);
     try {
-      // Not every step inside an SDK heeds the signal: fetching credentials does not.
-      return await new Promise<T>((resolve, reject) => {
-        request.signal.addEventListener("abort", () => reject(request.signal.reason));
-        send(request.signal).then(resolve, reject);
-      });
+      return await Promise.race([this.#send(send, both.signal), sendCopy()]);
     } finally {
-      clearTimeout(timer);
       signal.removeEventListener("abort", stop);
+      both.abort();
     }
   }
 }

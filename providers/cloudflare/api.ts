@@ -2,10 +2,10 @@ import { APIError, Cloudflare } from "cloudflare";
 import { z } from "zod";
 import { causeOf } from "../../src/error.js";
 import { isLoopback } from "../../src/input/address.js";
+import type { Log } from "../../src/log.js";
 import { Rejected } from "../../src/reconcile/provider.js";
-import { Conflict } from "../conflicts.js";
-import { pause } from "../pace.js";
-import { Requester, reported, Throttled, type Timing, Unanswered } from "../requester.js";
+import { Conflict, Denied, sanitise, Throttled, Unanswered } from "../errors.js";
+import { Requester, type Timing } from "../requester.js";
 
 export type Access = { readonly baseURL?: string } & (
   | { readonly apiToken: string }
@@ -17,17 +17,21 @@ type Send = (client: Cloudflare, options: { signal: AbortSignal }) => { asRespon
 /** The day of SDK 7.3.0. Left alone, it asks for the API of the day on which it runs. */
 const API_VERSION = "2026-10-02";
 
-/** The API will not say, or does not know of, what was asked for. */
-export class Denied extends Error {}
+/** A daemon's additions leave this many requests of the allowance unused, for revocations. */
+const RESERVED_REQUESTS = 20;
+
+/** The API does not accept the token, or does not know the zone. */
+export class Inaccessible extends Error {}
 
 /** The SDK, with its answers checked: by itself it takes a web page or `success: false` for an empty list. */
 export class Api {
   readonly #client: Cloudflare;
-  readonly #requester: Requester;
-  readonly #patience: number;
-  #spentUntil = 0;
+  readonly requester: Requester;
+  readonly #maxThrottleWait: number;
+  /** How many more requests the user may make, and until when, as the API last reported. */
+  #allowance = { remaining: Infinity, resetsAt: 0 };
 
-  constructor(access: Access, timing: Timing) {
+  constructor(access: Access, timing: Timing, log?: Log) {
     // What is not null here is taken from the environment, and sent beside the credentials that were given.
     const none = { apiToken: null, apiKey: null, apiEmail: null, userServiceKey: null };
     this.#client = new Cloudflare({
@@ -37,8 +41,8 @@ export class Api {
       maxRetries: 0,
       logLevel: "off",
     });
-    this.#requester = new Requester("Cloudflare", timing);
-    this.#patience = timing.patience;
+    this.requester = new Requester("Cloudflare", timing, log);
+    this.#maxThrottleWait = timing.maxThrottleWait;
   }
 
   /** Whether a program on this machine stands in for Cloudflare. */
@@ -46,14 +50,14 @@ export class Api {
     return isLoopback(new URL(this.#client.baseURL).hostname);
   }
 
-  async read<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T> {
-    await pause(this.#spentUntil - performance.now(), signal);
-    return this.#requester.read((request) => this.#send(send, shape, request), signal);
+  async read<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
+    await this.#awaitAllowance(signal, interrupt);
+    return this.requester.read((request) => this.#send(send, shape, request), signal, interrupt);
   }
 
-  async write<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T> {
-    await pause(this.#spentUntil - performance.now(), signal);
-    return this.#requester.write((request) => this.#send(send, shape, request), signal);
+  async write<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
+    await this.#awaitAllowance(signal, interrupt);
+    return this.requester.write((request) => this.#send(send, shape, request), signal, interrupt);
   }
 
   async #send<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T> {
@@ -65,7 +69,7 @@ export class Api {
     } catch (error) {
       if (error instanceof APIError && error.status) throw explain(error.status, error.error, error.headers);
       if (!(error instanceof SyntaxError)) {
-        throw new Unanswered(`Cloudflare did not answer: ${reported(causeOf(rootOf(error)))}`);
+        throw new Unanswered(`Cloudflare did not answer: ${sanitise(causeOf(rootOf(error)))}`);
       }
     }
     if (!Success.safeParse(body).success) throw explain(200, body);
@@ -74,12 +78,19 @@ export class Api {
     return answer.data;
   }
 
-  /** One request too many blocks all of the user's for five minutes, so the last is never spent. */
   #noteAllowance(headers: Headers): void {
-    const [, left, reset] = /\br=(\d+);\s*t=(\d+)/.exec(headers.get("ratelimit") ?? "") ?? [];
-    if (Number(left) <= 1) {
-      this.#spentUntil = performance.now() + Math.min(this.#patience, Number(reset) * 1000);
-    }
+    const [, remaining, seconds] = /\br=(\d+);\s*t=(\d+)/.exec(headers.get("ratelimit") ?? "") ?? [];
+    if (remaining === undefined) return;
+    const resetsAt = performance.now() + Math.min(this.#maxThrottleWait, Number(seconds) * 1000);
+    this.#allowance = { remaining: Number(remaining), resetsAt };
+  }
+
+  /** One request too many blocks all of the user's for five minutes, so only a revocation takes that risk. */
+  async #awaitAllowance(signal: AbortSignal, interrupt: AbortSignal | undefined): Promise<void> {
+    const { remaining, resetsAt } = this.#allowance;
+    if (remaining > (interrupt ? RESERVED_REQUESTS : 1)) return;
+    const reason = "Cloudflare's rate limit is nearly used up, so we are throttling our requests";
+    await this.requester.holdBack(reason, resetsAt - performance.now(), signal, interrupt);
   }
 }
 
@@ -87,7 +98,8 @@ const Success = z.object({ success: z.literal(true) });
 const Fault = z.object({ code: z.number(), message: z.string() });
 const Failure = z.object({ errors: z.array(Fault.extend({ error_chain: z.array(Fault).nullish() })) });
 
-const BAD_CREDENTIALS = [6003, 6111, 9109, 10000];
+const BAD_CREDENTIALS = [6003, 6111, 9109];
+const NO_PERMISSION = [10000];
 const NO_ROUTE = [7000, 7003];
 /** No such record, and two codes for one that exists already. */
 const NOT_AS_READ = [81044, 81057, 81058];
@@ -105,20 +117,18 @@ function explain(status: number, body: unknown, headers?: Headers): Error {
   ]);
   const has = (codes: number[]): boolean => faults.some(({ code }) => codes.includes(code));
   const reasons = faults.map(({ code, message }) => `${message} (${code})`).join(", ");
-  const said = reasons ? `Cloudflare said: ${reported(reasons)}` : `Cloudflare answered HTTP ${status}`;
+  const said = reasons ? `Cloudflare said: ${sanitise(reasons)}` : `Cloudflare answered HTTP ${status}`;
 
   if (status === 429) {
     const seconds = Number(headers?.get("retry-after"));
     return new Throttled("Cloudflare is throttling requests", seconds > 0 ? seconds * 1000 : 0);
   }
   if (status >= 500 || status === 408 || status === 409) return new Unanswered(said);
-  if (status === 401 || status === 403 || has(BAD_CREDENTIALS)) {
-    return new Denied(
-      `${said}; check that CLOUDFLARE_API_TOKEN is valid and has the DNS permission for this zone`,
-    );
-  }
+  const checkToken = `${said}; check that CLOUDFLARE_API_TOKEN is valid and has the DNS permission for this zone`;
+  if (status === 401 || has(BAD_CREDENTIALS)) return new Inaccessible(checkToken);
+  if (status === 403 || has(NO_PERMISSION)) return new Denied(checkToken);
   if (has(NOT_AS_READ)) return new Conflict(said);
-  if (status === 404 || has(NO_ROUTE)) return new Denied(`${said}; check the target's zone_id`);
+  if (status === 404 || has(NO_ROUTE)) return new Inaccessible(`${said}; check the target's zone_id`);
   if (status === 200) return reasons ? new Unanswered(said) : incomplete();
   return reasons || status === 413 ? new Rejected(said) : new Error(said);
 }

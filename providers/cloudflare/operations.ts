@@ -1,6 +1,7 @@
 import type { TXTRecordParam } from "cloudflare/resources/dns/records";
 import { type Change, type TxtRecord, Uncertain } from "../../src/reconcile/provider.js";
-import { formatTxt } from "../../src/records/txt.js";
+import { formatTxt, parseTxt } from "../../src/records/txt.js";
+import { plainName } from "../listing.js";
 
 export interface Operations {
   readonly deletes: { id: string }[];
@@ -8,11 +9,38 @@ export interface Operations {
   readonly posts: TXTRecordParam[];
 }
 
+/** A record as the answer to a batch shows it. */
+export interface WrittenRecord {
+  readonly id: string;
+  readonly name: string;
+  readonly content?: string | null;
+}
+
+/** The ids of the records that were written since the last read, so that one pass can change a name twice. */
+export class WrittenIds {
+  readonly #ids = new Map<string, string>();
+
+  clear(): void {
+    this.#ids.clear();
+  }
+
+  add({ id, name, content }: WrittenRecord): void {
+    if (content) this.#ids.set(`${plainName(name)} ${parseTxt(content)}`, id);
+  }
+
+  idOf(name: string, record: TxtRecord): string {
+    const id = record.id ?? this.#ids.get(`${name} ${record.text}`);
+    if (id === undefined)
+      throw new Uncertain("a record must be read from Cloudflare before it can be changed");
+    return id;
+  }
+}
+
 /**
  * A batch is one transaction, but reaches the name servers record by record. So a record is replaced
  * in place: deleting one and posting another would leave a moment with none, or with both.
  */
-export function operationsOf(batch: readonly Change[]): Operations {
+export function operationsOf(batch: readonly Change[], ids: WrittenIds): Operations {
   const operations: Operations = { deletes: [], patches: [], posts: [] };
   for (const { name, before, after } of batch) {
     const going = new Set(before.filter((record) => !after.includes(record)));
@@ -27,8 +55,8 @@ export function operationsOf(batch: readonly Change[]): Operations {
       // Those that shrink go first, so that no step on the way holds too much at one name.
       .sort((a, b) => a.next.text.length - a.old.text.length - (b.next.text.length - b.old.text.length));
 
-    for (const old of going) operations.deletes.push({ id: idOf(old) });
-    for (const { old, next } of pairs) operations.patches.push({ id: idOf(old), ...fields(next) });
+    for (const old of going) operations.deletes.push({ id: ids.idOf(name, old) });
+    for (const { old, next } of pairs) operations.patches.push({ id: ids.idOf(name, old), ...fields(next) });
     for (const next of coming) operations.posts.push(fields(next));
   }
   return operations;
@@ -39,9 +67,4 @@ function sharedStart(a: string, b: string): number {
   let length = 0;
   while (length < a.length && a[length] === b[length]) length++;
   return a === b ? Number.MAX_SAFE_INTEGER : length;
-}
-
-function idOf({ id }: TxtRecord): string {
-  if (id === undefined) throw new Uncertain("a record must be read from Cloudflare before it can be changed");
-  return id;
 }

@@ -3,7 +3,7 @@ import pMap from "p-map";
 import { causeOf, errnoOf, printable } from "../../src/error.js";
 import type { Change, Listing } from "../../src/reconcile/provider.js";
 import { WILDCARD_TEXT } from "../../src/records/names.js";
-import { pause } from "../pace.js";
+import { pause } from "../pause.js";
 
 /** A daemon never waits, so what it wrote is forgotten after this long. */
 const REMEMBERED = 3_600_000;

@@ -1,13 +1,15 @@
 import { z } from "zod";
 import { quoted } from "../../src/error.js";
+import type { Log } from "../../src/log.js";
 import type { Change, Limits, Listing, Provider } from "../../src/reconcile/provider.js";
-import { Conflicts } from "../conflicts.js";
+import { Unanswered } from "../errors.js";
 import { plainName, type ZoneChoice } from "../listing.js";
-import { type Timing, Unanswered } from "../requester.js";
+import { Refusals } from "../refusals.js";
+import type { Timing } from "../requester.js";
 import { type Access, Api } from "./api.js";
 import { CLOUDFLARE_LIMITS, type CloudflarePlan } from "./limits.js";
 import { listSubtree } from "./list.js";
-import { type Operations, operationsOf } from "./operations.js";
+import { type Operations, operationsOf, WrittenIds } from "./operations.js";
 import { addressOf, Propagation } from "./propagation.js";
 import { findZone, type Zone } from "./zone.js";
 
@@ -19,15 +21,14 @@ const TIMING: CloudflareTiming = {
   deadline: 30_000,
   backoff: 500,
   // Going over the limit blocks a user for five minutes.
-  patience: 360_000,
+  maxThrottleWait: 360_000,
   // At most 1,000 of the user's 1,200 requests in five minutes.
   requests: { burst: 100, perSecond: 3 },
   poll: 1000,
 };
 
-const Written = z.object({
-  result: z.object({ posts: z.array(z.object({ id: z.string(), name: z.string() })).nullish() }),
-});
+const Records = z.array(z.object({ id: z.string(), name: z.string(), content: z.string().nullish() }));
+const Written = z.object({ result: z.object({ posts: Records.nullish() }) });
 const Usage = z.object({
   result: z.object({ record_quota: z.number().nullable(), record_usage: z.number() }),
 });
@@ -38,7 +39,8 @@ export class Cloudflare implements Provider {
   readonly #registry: string;
   readonly #poll: number;
   readonly #api: Api;
-  readonly #conflicts = new Conflicts();
+  readonly #refusals = new Refusals();
+  readonly #writtenIds = new WrittenIds();
   readonly #propagation = new Propagation();
   #zone: Zone | undefined;
 
@@ -47,16 +49,18 @@ export class Cloudflare implements Provider {
     registry: string,
     access: Access,
     timing: Partial<CloudflareTiming> = {},
+    log?: Log,
   ) {
     this.limits = CLOUDFLARE_LIMITS[choice.plan];
     this.#choice = choice;
     this.#registry = registry;
     this.#poll = timing.poll ?? TIMING.poll;
-    this.#api = new Api(access, { ...TIMING, ...timing });
+    this.#api = new Api(access, { ...TIMING, ...timing }, log);
   }
 
   async read(signal: AbortSignal): Promise<Listing> {
-    this.#conflicts.noteRead();
+    this.#refusals.noteRead();
+    this.#writtenIds.clear();
     try {
       const listing = await listSubtree(this.#api, await this.#findZone(signal), this.#registry, signal);
       this.#propagation.noteRead(listing);
@@ -68,11 +72,15 @@ export class Cloudflare implements Provider {
     }
   }
 
-  async apply(batch: readonly Change[], signal: AbortSignal): Promise<void> {
-    const { result } = await this.#write(operationsOf(batch), signal).catch((error: unknown) => {
-      if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
-      throw this.#conflicts.verdict(error, batch);
-    });
+  async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
+    const operations = operationsOf(batch, this.#writtenIds);
+    const { result } = await this.#refusals
+      .around(batch, () => this.#write(operations, signal, interrupt))
+      .catch((error: unknown) => {
+        if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
+        throw error;
+      });
+    for (const record of [...operations.patches, ...(result.posts ?? [])]) this.#writtenIds.add(record);
     // Cloudflare takes a name outside the zone as relative to it. A token that may not see the zone's
     // name leaves this as the only way to learn that zone_id is another zone's.
     const sent = new Set(batch.map(({ name }) => name));
@@ -86,10 +94,20 @@ export class Cloudflare implements Provider {
     this.#propagation.noteWrite(batch);
   }
 
+  retryNow(): void {
+    this.#api.requester.retryNow();
+  }
+
   async room(signal: AbortSignal): Promise<number | undefined> {
     const { id } = await this.#findZone(signal);
+    // Only additions need the answer, so a revocation does not wait for it.
     const usage = await this.#api
-      .read((client, options) => client.dns.usage.zone.get({ zone_id: id }, options), Usage, signal)
+      .read(
+        (client, options) => client.dns.usage.zone.get({ zone_id: id }, options),
+        Usage,
+        signal,
+        this.#api.requester.nextRevocation,
+      )
       .catch(() => signal.throwIfAborted());
     if (!usage || usage.result.record_quota === null) return undefined;
     return Math.max(0, usage.result.record_quota - usage.result.record_usage);
@@ -108,11 +126,20 @@ export class Cloudflare implements Provider {
     await this.#propagation.until(servers, this.#poll, signal);
   }
 
-  async #write(operations: Operations, signal: AbortSignal): Promise<z.infer<typeof Written>> {
+  async #write(
+    operations: Operations,
+    signal: AbortSignal,
+    interrupt?: AbortSignal,
+  ): Promise<z.infer<typeof Written>> {
     const lists = Object.entries(operations).filter(([, list]) => list.length > 0);
     if (lists.length === 0) return { result: {} };
     const request = { zone_id: (await this.#findZone(signal)).id, ...Object.fromEntries(lists) };
-    return this.#api.write((client, options) => client.dns.records.batch(request, options), Written, signal);
+    return this.#api.write(
+      (client, options) => client.dns.records.batch(request, options),
+      Written,
+      signal,
+      interrupt,
+    );
   }
 
   async #findZone(signal: AbortSignal): Promise<Zone> {

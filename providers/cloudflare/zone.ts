@@ -1,6 +1,7 @@
 import { z } from "zod";
+import { Denied } from "../errors.js";
 import { checkZone, plainName, type ZoneChoice } from "../listing.js";
-import { type Api, Denied } from "./api.js";
+import { type Api, Inaccessible } from "./api.js";
 
 /** A token that may edit a zone's records need not be allowed to see the zone itself. */
 export interface Zone {
@@ -35,7 +36,7 @@ async function byId(api: Api, id: string, signal: AbortSignal): Promise<Zone> {
     );
     return result;
   } catch (error) {
-    if (error instanceof Denied) return { id };
+    if (error instanceof Denied || error instanceof Inaccessible) return { id };
     throw error;
   }
 }

@@ -2,21 +2,24 @@ import { Malformed, OPCODE, RCODE, rcodeName, TYPE } from "../../src/dns/wire/co
 import { askTcp, type Reply, streamTcp } from "../../src/dns/wire/exchange.js";
 import { encodeMessage, MAX_MESSAGE_BYTES } from "../../src/dns/wire/message.js";
 import { readTxt } from "../../src/dns/wire/record.js";
+import { TsigFailure } from "../../src/dns/wire/tsig.js";
 import type { TsigKey } from "../../src/dns/wire/tsig-key.js";
 import { causeOf } from "../../src/error.js";
 import { type Address, formatAddress } from "../../src/input/address.js";
+import type { Log } from "../../src/log.js";
 import { type Change, type Listing, type Provider, Rejected } from "../../src/reconcile/provider.js";
 import { isWithin } from "../../src/records/names.js";
-import { Conflict, Conflicts } from "../conflicts.js";
+import { Conflict, Denied, Unanswered } from "../errors.js";
 import { ListingBuilder } from "../listing.js";
-import { Requester, type Timing, Unanswered } from "../requester.js";
+import { Refusals } from "../refusals.js";
+import { Requester, type Timing } from "../requester.js";
 import { RFC2136_LIMITS } from "./limits.js";
 import { updateOf } from "./update.js";
 
 const TIMING: Timing = {
   deadline: 60_000,
   backoff: 500,
-  patience: 0,
+  maxThrottleWait: 0,
   requests: { burst: 200, perSecond: 100 },
 };
 
@@ -36,33 +39,42 @@ export class Rfc2136 implements Provider {
   readonly #registry: string;
   readonly #key: TsigKey;
   readonly #requester: Requester;
-  readonly #conflicts = new Conflicts();
+  readonly #refusals = new Refusals();
 
-  constructor(primary: Primary, registry: string, key: TsigKey, timing: Partial<Timing> = {}) {
+  constructor(primary: Primary, registry: string, key: TsigKey, timing: Partial<Timing> = {}, log?: Log) {
     this.#primary = primary;
     this.#address = formatAddress(primary.server);
     this.#registry = registry;
     this.#key = key;
-    this.#requester = new Requester(this.#address, { ...TIMING, ...timing });
+    this.#requester = new Requester(this.#address, { ...TIMING, ...timing }, log);
   }
 
   async read(signal: AbortSignal): Promise<Listing> {
-    this.#conflicts.noteRead();
-    const result = await this.#requester.read((deadline) => this.#answered(this.#transfer(deadline)), signal);
+    this.#refusals.noteRead();
+    const result = await this.#requester.read(
+      (deadline) => this.#answered(this.#transfer(deadline), Unanswered),
+      signal,
+    );
     if (typeof result !== "number") return result;
     throw new Error(`${this.#refusal("transfer", result)}; check the zone, and that the key may transfer it`);
   }
 
-  async apply(batch: readonly Change[], signal: AbortSignal): Promise<void> {
+  async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
     const { server, zone } = this.#primary;
     const request = updateOf(zone, batch);
     if (encodeMessage({ ...request, id: 0 }).length > MAX_MESSAGE_BYTES - SIGNATURE_BYTES) {
       throw new Rejected("the update does not fit in one DNS message");
     }
     const send = (deadline: AbortSignal): Promise<Reply> =>
-      this.#answered(askTcp(server, request, { signal: deadline, key: this.#key }));
-    const { rcode } = await this.#requester.write(send, signal);
-    if (rcode !== RCODE.NOERROR) throw this.#conflicts.verdict(this.#explain(rcode), batch);
+      this.#answered(askTcp(server, request, { signal: deadline, key: this.#key }), Conflict);
+    await this.#refusals.around(batch, async () => {
+      const { rcode } = await this.#requester.write(send, signal, interrupt);
+      if (rcode !== RCODE.NOERROR) throw this.#explain(rcode);
+    });
+  }
+
+  retryNow(): void {
+    this.#requester.retryNow();
   }
 
   /** The listing, or the code with which the server declined. */
@@ -94,17 +106,21 @@ export class Rfc2136 implements Provider {
     throw new Malformed("the transfer is cut short");
   }
 
-  async #answered<T>(exchange: Promise<T>): Promise<T> {
+  /**
+   * Sorts the ways in which an exchange can fail. Some servers do not sign a refusal, and an unsigned reply
+   * proves nothing, so it throws `Unsigned`: an error that has the zone read again.
+   */
+  async #answered<T>(exchange: Promise<T>, Unsigned: typeof Unanswered | typeof Conflict): Promise<T> {
     try {
       return await exchange;
     } catch (error) {
-      const cause = causeOf(error);
-      const mend = "check the zone and the key, and that the server lets the key transfer and update it";
-      if (cause.startsWith("TSIG")) throw new Error(`${this.#address}: ${cause}; ${mend}`);
-      // Some servers do not sign a refusal, and what is not signed says nothing of what was done.
-      throw new Unanswered(
-        `${this.#address} gave no usable answer: ${cause}${cause.endsWith("not signed") ? `; ${mend}` : ""}`,
-      );
+      const unusable = `${this.#address} gave no usable answer: ${causeOf(error)}`;
+      if (!(error instanceof TsigFailure)) throw new Unanswered(unusable);
+      const remedy = "check the zone and the key, and that the server lets the key transfer and update it";
+      if (error.code === undefined) throw new Unsigned(`${unusable}; ${remedy}`);
+      // Knot answers BADKEY when it knows the key, but its ACL does not cover a name in the update.
+      const Failure = error.code === "BADKEY" ? Denied : Error;
+      throw new Failure(`${this.#address}: ${error.message}; ${remedy}`);
     }
   }
 
@@ -123,7 +139,8 @@ export class Rfc2136 implements Provider {
         return new Conflict(`${refusal}; see the server's log`);
       // An update policy can refuse single names.
       case RCODE.REFUSED:
-        return new Rejected(`${refusal}; let the key update TXT records at and below ${this.#registry}`);
+      case RCODE.NOTAUTH:
+        return new Denied(`${refusal}; let the key update TXT records at and below ${this.#registry}`);
       default:
         return new Error(`${refusal}; check that it is the zone's primary, and lets the key update it`);
     }

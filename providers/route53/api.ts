@@ -1,8 +1,9 @@
 import { Route53Client, type Route53ServiceException } from "@aws-sdk/client-route-53";
 import { causeOf } from "../../src/error.js";
+import type { Log } from "../../src/log.js";
 import { Rejected } from "../../src/reconcile/provider.js";
-import { Conflict } from "../conflicts.js";
-import { Requester, reported, Throttled, type Timing, Unanswered } from "../requester.js";
+import { Conflict, Denied, sanitise, Throttled, Unanswered } from "../errors.js";
+import { Requester, type Timing } from "../requester.js";
 
 /** What is left out is found the SDK's way: in the environment, a profile or the machine's role. */
 export interface Access {
@@ -18,9 +19,9 @@ const ignore = (): void => {};
 /** The SDK, with its errors sorted by what may be done next. */
 export class Api {
   readonly #client: Route53Client;
-  readonly #requester: Requester;
+  readonly requester: Requester;
 
-  constructor(access: Access, timing: Timing) {
+  constructor(access: Access, timing: Timing, log?: Log) {
     // Without a logger the SDK warns on the console.
     const logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
     // Calls to STS inherit these. The SDK would share one that hangs with every later request, for ever.
@@ -32,15 +33,15 @@ export class Api {
       logger,
       requestHandler,
     });
-    this.#requester = new Requester("Route 53", timing);
+    this.requester = new Requester("Route 53", timing, log);
   }
 
-  read<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
-    return this.#requester.read((abortSignal) => this.#send(send, abortSignal), signal);
+  read<T>(send: Send<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
+    return this.requester.read((abortSignal) => this.#send(send, abortSignal), signal, interrupt);
   }
 
-  write<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
-    return this.#requester.write((abortSignal) => this.#send(send, abortSignal), signal);
+  write<T>(send: Send<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
+    return this.requester.write((abortSignal) => this.#send(send, abortSignal), signal, interrupt);
   }
 
   async #send<T>(send: Send<T>, abortSignal: AbortSignal): Promise<T> {
@@ -48,7 +49,7 @@ export class Api {
       await this.#client.config.credentials();
     } catch (error) {
       throw new Error(
-        `no usable AWS credentials (${reported(causeOf(error))}); set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or run with a role`,
+        `no usable AWS credentials (${sanitise(causeOf(error))}); set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE, or run with a role`,
       );
     }
     return send(this.#client, { abortSignal }).catch((error: unknown) => {
@@ -70,7 +71,7 @@ const NOT_AS_READ = /\][a-z ]*already exists|was not found|values provided do no
 function explain(error: Error & Partial<Pick<Route53ServiceException, "$metadata">>): Error {
   const { name, message, $metadata = {} } = error;
   const status = $metadata.httpStatusCode;
-  if (status === undefined) return new Unanswered(`Route 53 did not answer: ${reported(causeOf(error))}`);
+  if (status === undefined) return new Unanswered(`Route 53 did not answer: ${sanitise(causeOf(error))}`);
   if (status < 300) return incomplete();
   if (status >= 500 || status === 408) return new Unanswered(`Route 53 failed with HTTP ${status}`);
   if (status === 429 || THROTTLED.includes(name)) return new Throttled("Route 53 is throttling requests");
@@ -80,7 +81,7 @@ function explain(error: Error & Partial<Pick<Route53ServiceException, "$metadata
     return new Throttled("this machine's clock is not that of AWS");
   }
 
-  const said = `Route 53 said: ${reported(message)}`;
+  const said = `Route 53 said: ${sanitise(message)}`;
   switch (name) {
     case "InvalidChangeBatch":
       return NOT_AS_READ.test(message) ? new Conflict(said) : new Rejected(said);
@@ -91,13 +92,13 @@ function explain(error: Error & Partial<Pick<Route53ServiceException, "$metadata
       return new Error("Route 53 has no such hosted zone; check the target's zone_id and the AWS account");
     case "AccessDenied":
     case "AccessDeniedException":
-      return new Error(`${said}; check the zone, and the IAM policy against docs/route53.md`);
+      return new Denied(`${said}; check the zone, and the IAM policy against docs/route53.md`);
   }
   // The message is left out: that of a bad signature repeats the request's headers, session token and all.
   if (status === 401 || status === 403) {
-    return new Error(`Route 53 refused the credentials (${reported(name)}); renew or correct them`);
+    return new Error(`Route 53 refused the credentials (${sanitise(name)}); renew or correct them`);
   }
   // InvalidChangeBatch has a second form, of which the SDK keeps neither the name nor the reasons.
   if (status === 400 && name === "Unknown") return new Conflict("Route 53 refused the request (HTTP 400)");
-  return new Error(`Route 53 answered HTTP ${status} (${reported(name)})`);
+  return new Error(`Route 53 answered HTTP ${status} (${sanitise(name)})`);
 }

@@ -4,12 +4,15 @@ import {
   GetHostedZoneLimitCommand,
   type Change as SetChange,
 } from "@aws-sdk/client-route-53";
+import type { Log } from "../../src/log.js";
 import type { Change, Listing, Provider, TxtRecord } from "../../src/reconcile/provider.js";
 import { formatTxt } from "../../src/records/txt.js";
-import { Conflicts } from "../conflicts.js";
+import { Unanswered } from "../errors.js";
 import type { ZoneChoice } from "../listing.js";
-import { Pace, pause, type Rate } from "../pace.js";
-import { type Timing, Unanswered } from "../requester.js";
+import { pause } from "../pause.js";
+import { type Rate, RateLimiter } from "../rate-limiter.js";
+import { Refusals } from "../refusals.js";
+import type { Timing } from "../requester.js";
 import { type Access, Api, incomplete } from "./api.js";
 import { ROUTE53_LIMITS } from "./limits.js";
 import { listSubtree } from "./list.js";
@@ -25,7 +28,7 @@ export interface Route53Timing extends Timing {
 const TIMING: Route53Timing = {
   deadline: 30_000,
   backoff: 500,
-  patience: 120_000,
+  maxThrottleWait: 120_000,
   // The whole account has a burst of 50 and 10 a second.
   requests: { burst: 40, perSecond: 5 },
   // The account's burst is said to be 1,500.
@@ -43,23 +46,32 @@ export class Route53 implements Provider {
   readonly #registry: string;
   readonly #timing: Route53Timing;
   readonly #api: Api;
-  readonly #changePace: Pace;
-  readonly #conflicts = new Conflicts();
+  readonly #changeLimiter: RateLimiter;
+  readonly #refusals = new Refusals();
+  /** The TTL of each set that was written since the last read. A record that was kept still shows its old one. */
+  readonly #writtenTtls = new Map<string, number>();
   #zone: Zone | undefined;
   #pending: string[] = [];
   /** When a write that was never answered, and so has no change id, can be taken to have spread. */
   #unansweredUntil = 0;
 
-  constructor(choice: ZoneChoice, registry: string, access: Access, timing: Partial<Route53Timing> = {}) {
+  constructor(
+    choice: ZoneChoice,
+    registry: string,
+    access: Access,
+    timing: Partial<Route53Timing> = {},
+    log?: Log,
+  ) {
     this.#choice = choice;
     this.#registry = registry;
     this.#timing = { ...TIMING, ...timing };
-    this.#api = new Api(access, this.#timing);
-    this.#changePace = new Pace(this.#timing.changes);
+    this.#api = new Api(access, this.#timing, log);
+    this.#changeLimiter = new RateLimiter(this.#timing.changes);
   }
 
   async read(signal: AbortSignal): Promise<Listing> {
-    this.#conflicts.noteRead();
+    this.#refusals.noteRead();
+    this.#writtenTtls.clear();
     try {
       return await listSubtree(this.#api, await this.#findZone(signal), this.#registry, signal);
     } catch (error) {
@@ -69,29 +81,25 @@ export class Route53 implements Provider {
     }
   }
 
-  async apply(batch: readonly Change[], signal: AbortSignal): Promise<void> {
-    const Changes = batch.flatMap(swap);
-    if (Changes.length === 0) return;
-    const request = { HostedZoneId: (await this.#findZone(signal)).id, ChangeBatch: { Changes } };
-    await this.#changePace.take(Changes.length, signal);
-    try {
-      const id = await this.#api.write(async (client, options) => {
-        const { ChangeInfo } = await client.send(new ChangeResourceRecordSetsCommand(request), options);
-        if (!ChangeInfo?.Id) throw incomplete();
-        return ChangeInfo.Id;
-      }, signal);
-      this.#pending = [...this.#pending, id].slice(-CHANGES_AWAITED);
-    } catch (error) {
-      if (error instanceof Unanswered) this.#unansweredUntil = performance.now() + this.#timing.propagation;
-      throw this.#conflicts.verdict(error, batch);
-    }
+  async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
+    const changes = batch.flatMap((change) => swap(change, this.#writtenTtls.get(change.name)));
+    if (changes.length === 0) return;
+    const { id } = await this.#findZone(signal);
+    await this.#refusals.around(batch, () => this.#write(id, changes, signal, interrupt));
+    for (const { name, ttl } of batch) this.#writtenTtls.set(name, ttl);
+  }
+
+  retryNow(): void {
+    this.#changeLimiter.refill();
+    this.#api.requester.retryNow();
   }
 
   async room(signal: AbortSignal): Promise<number | undefined> {
     const { id } = await this.#findZone(signal);
     const command = new GetHostedZoneLimitCommand({ HostedZoneId: id, Type: "MAX_RRSETS_BY_ZONE" });
+    // Only additions need the answer, so a revocation does not wait for it.
     const quota = await this.#api
-      .read((client, options) => client.send(command, options), signal)
+      .read((client, options) => client.send(command, options), signal, this.#api.requester.nextRevocation)
       .catch(() => signal.throwIfAborted());
     if (quota?.Limit?.Value === undefined || quota.Count === undefined) return undefined;
     return Math.max(0, quota.Limit.Value - quota.Count);
@@ -108,6 +116,31 @@ export class Route53 implements Provider {
     await pause(this.#unansweredUntil - performance.now(), signal);
   }
 
+  async #write(
+    HostedZoneId: string,
+    Changes: SetChange[],
+    signal: AbortSignal,
+    interrupt?: AbortSignal,
+  ): Promise<void> {
+    const request = { HostedZoneId, ChangeBatch: { Changes } };
+    await this.#api.requester.wait(this.#changeLimiter.take(Changes.length), signal, interrupt);
+    try {
+      const id = await this.#api.write(
+        async (client, options) => {
+          const { ChangeInfo } = await client.send(new ChangeResourceRecordSetsCommand(request), options);
+          if (!ChangeInfo?.Id) throw incomplete();
+          return ChangeInfo.Id;
+        },
+        signal,
+        interrupt,
+      );
+      this.#pending = [...this.#pending, id].slice(-CHANGES_AWAITED);
+    } catch (error) {
+      if (error instanceof Unanswered) this.#unansweredUntil = performance.now() + this.#timing.propagation;
+      throw error;
+    }
+  }
+
   async #findZone(signal: AbortSignal): Promise<Zone> {
     this.#zone ??= await findZone(this.#api, this.#choice, this.#registry, signal);
     return this.#zone;
@@ -115,11 +148,11 @@ export class Route53 implements Provider {
 }
 
 /** DELETE fails unless the set is exactly as read, so the pair is a compare-and-swap. UPSERT is not. */
-function swap({ name, before, after, ttl }: Change): SetChange[] {
+function swap({ name, before, after, ttl }: Change, liveTtl = before[0]?.ttl): SetChange[] {
   const step = (Action: "DELETE" | "CREATE", records: readonly TxtRecord[], TTL?: number): SetChange[] => {
     const ResourceRecords = records.map(({ text, stored }) => ({ Value: stored ?? formatTxt(text, 8) }));
     if (ResourceRecords.length === 0) return [];
     return [{ Action, ResourceRecordSet: { Name: `${name}.`, Type: "TXT", TTL, ResourceRecords } }];
   };
-  return [...step("DELETE", before, before[0]?.ttl), ...step("CREATE", after, ttl)];
+  return [...step("DELETE", before, liveTtl), ...step("CREATE", after, ttl)];
 }

@@ -4,6 +4,7 @@ import { RFC2136_LIMITS } from "../../providers/rfc2136/limits.js";
 import { ROUTE53_LIMITS } from "../../providers/route53/limits.js";
 import { parseTsigKey } from "../dns/wire/tsig-key.js";
 import { RegionError } from "../error.js";
+import type { Log } from "../log.js";
 import type { Limits, Provider } from "../reconcile/provider.js";
 import type { Target } from "../registry/registry.js";
 
@@ -20,7 +21,7 @@ export function limitsOf(target: Target): Limits {
 }
 
 /** Loads the target's SDK, which takes up to a second, and makes no request. */
-export async function openProvider(target: Target, registryName: string): Promise<Provider> {
+export async function openProvider(target: Target, registryName: string, log?: Log): Promise<Provider> {
   switch (target.provider) {
     case "route53": {
       // The SDK's notice about later versions of Node would land among the JSON lines on stderr.
@@ -28,17 +29,17 @@ export async function openProvider(target: Target, registryName: string): Promis
       // Route 53 is global, yet the SDK wants a region: it picks the partition, and the STS endpoint.
       const region = setting("AWS_REGION") ?? setting("AWS_DEFAULT_REGION") ?? "us-east-1";
       const { Route53 } = await import("../../providers/route53/provider.js");
-      return new Route53(target, registryName, { region });
+      return new Route53(target, registryName, { region }, {}, log);
     }
     case "cloudflare": {
       const access = cloudflareAccess();
       const { Cloudflare } = await import("../../providers/cloudflare/provider.js");
-      return new Cloudflare(target, registryName, access);
+      return new Cloudflare(target, registryName, access, {}, log);
     }
     case "rfc2136": {
       const key = parseTsigKey(process.env[target.tsigEnv], target.tsigEnv);
       const { Rfc2136 } = await import("../../providers/rfc2136/provider.js");
-      return new Rfc2136(target, registryName, key);
+      return new Rfc2136(target, registryName, key, {}, log);
     }
   }
 }

@@ -1,25 +1,46 @@
 import { printable, quoted, RegionError } from "../error.js";
-import type { Provider } from "../reconcile/provider.js";
+import type { Log } from "../log.js";
+import type { Limits, Provider } from "../reconcile/provider.js";
 import type { OpenTarget } from "../reconcile/review.js";
 import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import type { Registry, Target } from "../registry/registry.js";
 import type { StateFolder } from "../state/folder.js";
 import { limitsOf, openProvider } from "./providers.js";
 
-/** The provider is loaded at the first read, so that missing credentials fail that target's pass alone. */
-export function openTarget(target: Target, registryName: string, state?: StateFolder): OpenTarget {
+/** Names the target in each line, because a provider does not know what the file calls it. */
+function logFor({ name }: Target, log: Log): Log {
+  const at =
+    (level: keyof Log): Log[keyof Log] =>
+    (fields, message) =>
+      log[level]({ target: name, ...fields }, `${name}: ${message}`);
+  return { debug: at("debug"), info: at("info"), warn: at("warn"), error: at("error") };
+}
+
+/**
+ * Opens the provider at its first use, so that missing credentials fail that target's pass alone. The result
+ * is `Required`, so a method that is added to `Provider` does not compile until it is forwarded here.
+ */
+function lazyProvider(limits: Limits, load: () => Promise<Provider>): Required<Provider> {
   let opened: Provider | undefined;
   const open = async (): Promise<Provider> => {
-    opened ??= await openProvider(target, registryName);
+    opened ??= await load();
     return opened;
   };
-  const provider: Provider = {
-    limits: limitsOf(target),
-    read: async (signal) => (await open()).read(signal),
-    apply: async (batch, signal) => (await open()).apply(batch, signal),
-    room: async (signal) => (await open()).room?.(signal),
-    settled: async (signal) => (await open()).settled?.(signal),
+  return {
+    limits,
+    read: async (...args) => (await open()).read(...args),
+    apply: async (...args) => (await open()).apply(...args),
+    room: async (...args) => (await open()).room?.(...args),
+    finish: async (...args) => (await open()).finish?.(...args),
+    settled: async (...args) => (await open()).settled?.(...args),
+    retryNow: (...args) => opened?.retryNow?.(...args),
   };
+}
+
+/** Makes no request. `log` is told of each wait for throttling. */
+export function openTarget(target: Target, registryName: string, state?: StateFolder, log?: Log): OpenTarget {
+  const load = () => openProvider(target, registryName, log && logFor(target, log));
+  const provider = lazyProvider(limitsOf(target), load);
   return { name: target.name, provider, cache: new VerifiedRecordCache(target.name, state) };
 }
 
@@ -32,7 +53,7 @@ export function chooseTargets(
   if (targets.length === 0) {
     throw new RegionError(
       "invalid_file",
-      `${printable(file)} has no targets; add the like of "targets: { aws: { provider: route53, zone: example.com } }", or use serve`,
+      `${printable(file)} has no targets; add, for example, "targets: { aws: { provider: route53, zone: example.com } }", or use serve`,
     );
   }
   const unknown = names.find((name) => !targets.some((target) => target.name === name));

@@ -1,5 +1,5 @@
-import { describe, expect, test } from "vitest";
-import { Rejected, Uncertain } from "../../src/reconcile/provider.js";
+import { describe, expect, test, vi } from "vitest";
+import { Interrupted, Rejected, Uncertain } from "../../src/reconcile/provider.js";
 import { changeTo, create, never, setTexts, textsOf } from "../support/changes.js";
 import { HOSTED, QUICK, REGISTRY } from "../support/hosted.js";
 
@@ -172,10 +172,44 @@ describe.each(Object.entries(HOSTED))("%s", (_, start) => {
       await expectFatal(setTexts(provider, API, []), /throttling/);
     });
 
-    test("ends the pass when it may not write", async () => {
+    test("takes a denied write for a rejection, since it may concern only some names", async () => {
       const { fake, provider } = await start();
       fake.inject("write", "denied");
-      await expectFatal(provider.apply([create(API, "x")], never), /IAM policy|CLOUDFLARE_API_TOKEN/);
+      const error = await failureOf(provider.apply([create(API, "x")], never));
+      expect(error).toBeInstanceOf(Rejected);
+      expect(error.message).toMatch(/IAM policy|CLOUDFLARE_API_TOKEN/);
+    });
+
+    test("writes a name several times without reading it again", async () => {
+      const { fake, provider } = await start();
+      fake.put(REGISTRY, "TXT", ['"foreign"', '"london"'], 3600);
+      let records = (await provider.read(never)).sets.get(REGISTRY);
+      for (const texts of [["paris 1"], ["paris 2", "r".repeat(600)], ["rome"]]) {
+        const foreign = records.find(({ text }) => text === "foreign");
+        const after = [foreign, ...texts.map((text) => ({ text, ttl: 60 }))];
+        await provider.apply([{ name: REGISTRY, before: records, after, ttl: 60 }], never);
+        records = after;
+      }
+      expect(await textsOf(provider)).toEqual({ [REGISTRY]: ["foreign", "rome"] });
+    });
+
+    test("gives up a throttled batch for a revocation, and sends a throttled withdrawal at once", async () => {
+      const { fake, open } = await start();
+      const log = { warn: vi.fn() };
+      const provider = open({ timing: { backoff: 20_000 }, log });
+      const interrupt = new AbortController();
+      fake.inject("write", () => fake.throttled(300), { times: 2 });
+      const adding = failureOf(provider.apply([create(API, "x")], never, interrupt.signal));
+      await vi.waitUntil(() => log.warn.mock.calls.length === 1, { timeout: 30_000, interval: 5 });
+      expect(log.warn.mock.calls[0][1]).toMatch(/is throttling requests; waiting [\d.]+ s/);
+      interrupt.abort();
+      expect(await adding).toBeInstanceOf(Interrupted);
+
+      const writing = provider.apply([create(API, "y")], AbortSignal.timeout(9000));
+      await vi.waitUntil(() => log.warn.mock.calls.length === 2, { timeout: 30_000, interval: 5 });
+      provider.retryNow();
+      await writing;
+      expect(fake.values(API)).toEqual(['"y"']);
     });
 
     test("has a batch with one bad record rejected whole, without repeating the record", async () => {

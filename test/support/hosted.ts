@@ -12,27 +12,29 @@ const UNPACED = { burst: Number.MAX_SAFE_INTEGER, perSecond: 1000 };
 /** No pacing and next to no pauses. */
 export const QUICK = {
   backoff: 1,
-  patience: 500,
+  maxThrottleWait: 500,
   poll: 5,
   propagation: 0,
   requests: UNPACED,
   changes: UNPACED,
 };
 
-export const openRoute53 = (fake, { registry = REGISTRY, timing = QUICK, ...choice } = {}) =>
+export const openRoute53 = (fake, { registry = REGISTRY, timing = QUICK, log, ...choice } = {}) =>
   new Route53(
     { zone: "example.com", ...choice },
     registry,
     { region: "us-east-1", endpoint: fake.url, credentials: { ...FakeRoute53.credentials } },
     timing,
+    log,
   );
 
-export const openCloudflare = (fake, { registry = REGISTRY, timing = QUICK, ...choice } = {}) =>
+export const openCloudflare = (fake, { registry = REGISTRY, timing = QUICK, log, ...choice } = {}) =>
   new Cloudflare(
     { zone: "example.com", plan: fake.zone.plan, ...choice },
     registry,
     { baseURL: fake.env.CLOUDFLARE_BASE_URL, apiToken: FakeCloudflare.token },
     timing,
+    log,
   );
 
 /** Starts a fake for the length of one test. */

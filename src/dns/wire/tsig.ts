@@ -22,6 +22,16 @@ export const TSIG_MENDS: Readonly<Record<TsigError, string>> = {
   BADTRUNC: "truncated signatures are not accepted",
 };
 
+/** A reply that is not authentic, or that says the request was not. `code` is absent if it has no signature. */
+export class TsigFailure extends Error {
+  readonly code: TsigError | undefined;
+
+  constructor(code?: TsigError) {
+    super(code ? `TSIG failed with ${code}: ${TSIG_MENDS[code]}` : "the reply is not signed");
+    this.code = code;
+  }
+}
+
 export interface Tsig {
   readonly name: string;
   readonly algorithm: string;
@@ -157,14 +167,14 @@ export class TsigSession {
     const tsig = readTsig(reply);
     if (!tsig) {
       if (this.#signed < 2 || this.#unsigned.length === MAX_UNSIGNED) {
-        throw new Error("the reply is not signed");
+        throw new TsigFailure();
       }
       this.#unsigned.push(reply.bytes);
       return;
     }
     const reported = (Object.keys(ERRORS) as TsigError[]).find((name) => ERRORS[name] === tsig.error);
     const error = reported ?? this.check(reply, tsig);
-    if (error) throw new Error(`TSIG failed with ${error}: ${TSIG_MENDS[error]}`);
+    if (error) throw new TsigFailure(error);
   }
 
   #now(): number {

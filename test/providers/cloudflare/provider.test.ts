@@ -95,7 +95,7 @@ test.each([
   const { fake, open } = await start();
   const stop = new AbortController();
   fake.inject("zone", answer(fake));
-  const reading = open({ timing: { ...QUICK, patience: 360_000 } }).read(stop.signal);
+  const reading = open({ timing: { ...QUICK, maxThrottleWait: 360_000 } }).read(stop.signal);
   await expect.poll(() => fake.requests.length).toBeGreaterThan(0);
   AbortSignal.timeout(200).onabort = () => stop.abort(new Error("still waiting"));
   await expect(reading).rejects.toThrow("still waiting");
