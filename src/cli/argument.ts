@@ -4,7 +4,7 @@ import { decodeText, formatBytes } from "../input/text.js";
 
 const MAX_INPUT_BYTES = 2 ** 20;
 
-/** An argument, or for `-` the standard input, which keeps a value out of the list of processes. */
+/** Gives the argument, or the standard input if the argument is `-`. That keeps a secret out of `ps`. */
 export async function argumentOrInput(argument: string): Promise<string> {
   if (argument !== "-") return argument;
   const bytes = await readBody(process.stdin, MAX_INPUT_BYTES);

@@ -3,6 +3,6 @@ export const EXIT = {
   failed: 1,
   /** `plan --check` found changes. */
   changes: 2,
-  /** The guard held removals back, or would. */
+  /** The removal guard held removals back, or would do so. */
   held: 3,
 } as const;

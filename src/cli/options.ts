@@ -45,20 +45,20 @@ export function parsedOption<T>(
 }
 
 /** An option that is read as whole seconds, from 1 s to a day. */
-export function durationOption(flags: string, description: string, byDefault: string): Option {
+export function durationOption(flags: string, description: string, defaultValue: string): Option {
   return parsedOption(flags, description, (text) => {
     const seconds = parseDuration(text);
     if (seconds < 1 || seconds > 86_400) throw new Error("give 1s to 1d");
     return seconds;
-  }).default(parseDuration(byDefault), byDefault);
+  }).default(parseDuration(defaultValue), defaultValue);
 }
 
 /** An option that is read as a whole number. */
-export function countOption(flags: string, description: string, byDefault: number, most = 1e9): Option {
+export function countOption(flags: string, description: string, defaultValue: number, max = 1e9): Option {
   return parsedOption(flags, description, (text) => {
-    if (/^\d+$/.test(text) && Number(text) <= most) return Number(text);
-    throw new Error(`${quoted(text)} is not a whole number from 0 to ${most}`);
-  }).default(byDefault);
+    if (/^\d+$/.test(text) && Number(text) <= max) return Number(text);
+    throw new Error(`${quoted(text)} is not a whole number from 0 to ${max}`);
+  }).default(defaultValue);
 }
 
 /** An option that may be given several times. */

@@ -42,7 +42,7 @@ async function defineProgram(commandName: string | undefined): Promise<Command> 
   return program;
 }
 
-/** Only a fault of ours comes with its stack. */
+/** An expected error is one message. Anything else is a bug in this program, and is shown with its stack. */
 function describe(error: unknown): string | undefined {
   const expected = error instanceof RegionError || errnoOf(error) !== undefined;
   if (!expected && error instanceof Error) return error.stack;

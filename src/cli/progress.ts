@@ -1,14 +1,16 @@
-/** Fewer signatures than this are made before a progress line could be read. */
-const WORTH_SHOWING = 200;
+import { nonBlockingStderr } from "./streams.js";
+
+/** A smaller registry is signed before anyone could read a progress line. */
+const MIN_SIGNATURES = 200;
 const REDRAW_MS = 100;
 
 let lastDrawn = 0;
 
 /** On a terminal, keeps one line of stderr up to date while a large registry is signed. */
 export function showProgress(signed: number, total: number): void {
-  if (!process.stderr.isTTY || total < WORTH_SHOWING) return;
+  if (!process.stderr.isTTY || total < MIN_SIGNATURES) return;
   if (signed < total && performance.now() - lastDrawn < REDRAW_MS) return;
   lastDrawn = performance.now();
   const line = `Signing ${signed.toLocaleString("en")} of ${total.toLocaleString("en")} (${Math.floor((100 * signed) / total)}%)`;
-  process.stderr.write(`\r\x1b[K${signed < total ? line : ""}`);
+  nonBlockingStderr().write(`\r\x1b[K${signed < total ? line : ""}`);
 }

@@ -1,4 +1,4 @@
-/** Aborts at SIGTERM or SIGINT. A second signal ends the process the hard way. */
+/** Aborts at SIGTERM or SIGINT. A second signal ends the process at once. */
 export function stopSignal(): AbortSignal {
   const controller = new AbortController();
   const stop = (): void => {
