@@ -9,8 +9,10 @@ export interface FileOptions {
   readonly state?: string;
 }
 
+export const DEFAULT_FILE = "registry.yaml";
+
 export const fileOption = (): Option =>
-  new Option("-f, --file <file>", "the registry file").default("registry.yaml");
+  new Option("-f, --file <file>", "the registry file").default(DEFAULT_FILE);
 
 export const keyOption = (): Option =>
   new Option(

@@ -1,8 +1,9 @@
 import { createRequire } from "node:module";
+import { resolve } from "node:path";
 import { Command, CommanderError } from "commander";
 import { causeOf, errnoOf, RegionError } from "../error.js";
 import { EXIT } from "./exit.js";
-import { examples } from "./options.js";
+import { DEFAULT_FILE, examples } from "./options.js";
 
 /** The commands, in the order of the help. Only the one that is asked for is loaded. */
 const COMMANDS: Record<string, () => Promise<{ define(command: Command): void }>> = {
@@ -42,14 +43,19 @@ async function defineProgram(commandName: string | undefined): Promise<Command> 
   return program;
 }
 
+function isDefaultFileMissing(error: unknown): boolean {
+  const cause = error instanceof RegionError ? error.cause : undefined;
+  if (errnoOf(cause) !== "ENOENT") return false;
+  const { path = "" } = cause as NodeJS.ErrnoException;
+  return resolve(path) === resolve(DEFAULT_FILE);
+}
+
 /** An expected error is one message. Anything else is a bug in this program, and is shown with its stack. */
 function describe(error: unknown): string | undefined {
   const expected = error instanceof RegionError || errnoOf(error) !== undefined;
   if (!expected && error instanceof Error) return error.stack;
-  return causeOf(error).replace(
-    /^cannot \w+ registry\.yaml: no such file or folder$/,
-    '$&; start one with "region-registry init", or name another with --file',
-  );
+  const hint = '; start one with "region-registry init", or name another with --file';
+  return causeOf(error) + (isDefaultFileMissing(error) ? hint : "");
 }
 
 /** Runs one command line. It prints any error and sets `process.exitCode`, but never ends the process. */

@@ -65,7 +65,9 @@ export function readBytes(path: string, limit: number): Buffer {
     }
     throw new Error(`it is larger than the limit of ${formatBytes(limit)}`);
   } catch (error) {
-    throw new RegionError("invalid_file", `cannot read ${printable(path)}: ${causeOf(error)}`);
+    throw new RegionError("invalid_file", `cannot read ${printable(path)}: ${causeOf(error)}`, {
+      cause: error,
+    });
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }

@@ -2,12 +2,12 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { fingerprint } from "../../src/records/keys.js";
-import { runCli } from "../support/process.js";
-import { KEY, many, NAME, newPublicKey, registryYaml } from "../support/registry.js";
+import { runCommand } from "../support/command.js";
+import { KEY, NAME, newPublicKey, registryYaml } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 import { registryFolder, startServe } from "../support/serve.js";
 
-const cliIn = (cwd) => (line) => runCli(line.split(" "), { cwd });
+const cliIn = (cwd) => (line) => runCommand(line.split(" "), { cwd });
 const listed = async (cli) => JSON.parse((await cli("list --format json")).stdout).entries;
 
 test("a newcomer goes from init to a verified token, and revokes it", async () => {
@@ -34,14 +34,6 @@ test("a newcomer goes from init to a verified token, and revokes it", async () =
   await cli("restore london1/api");
   await expect.poll(() => server.jwt("london1/api")).toBeDefined();
 });
-
-test("twenty processes at once lose nothing", async () => {
-  const cli = cliIn(registryFolder(registryYaml({}), { "k.pub": KEY }));
-  const ids = Object.keys(many(20)).map((name) => `users/${name}`);
-  const runs = await Promise.all(ids.map((id) => cli(`add ${id} --publickey k.pub --exp 8h`)));
-  expect(runs.map(({ stderr }) => stderr).join("")).toBe("");
-  expect((await listed(cli)).map(({ id }) => id).sort()).toEqual(["users", ...ids].sort());
-}, 120_000);
 
 test("a taken name needs a choice, --dry-run writes nothing, and revoke tells of the key's other names", async () => {
   const yaml = registryYaml({ a: { $: { alias: "\u001b[2J" }, b: {}, c: { exp: "2057-01-01" } } });

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import jwt from "jsonwebtoken";
 import { describe, expect, test } from "vitest";
 import { AUTHORITY, CALLER, dnsRegistry } from "../support/callers.js";
+import { runCommand } from "../support/command.js";
 import { startGateway } from "../support/gateway.js";
-import { runCli } from "../support/process.js";
 import { scratch } from "../support/scratch.js";
 
 describe("gateway", () => {
@@ -53,7 +53,7 @@ rules: [{ host: api.example.com, allow: "${allow}" }]`;
       "registry.pub": AUTHORITY.publicKey,
     });
     const gateway = (...args) =>
-      runCli(["gateway", "--config", ...args], { cwd, env: { REGION_GATEWAY_SECRET: "hunter2" } });
+      runCommand(["gateway", "--config", ...args], { cwd, env: { REGION_GATEWAY_SECRET: "hunter2" } });
     expect(await gateway("good.yaml", "--check")).toMatchObject({ code: 0, stdout: "good.yaml is valid.\n" });
     expect(await gateway("bad.yaml")).toMatchObject({
       code: 1,
@@ -72,7 +72,7 @@ describe("login", () => {
   function home() {
     const folder = scratch({ "staff.key": CALLER.privateKey });
     const login = (args, cwd = folder) =>
-      runCli(["login", "--print", ...args], { cwd, env: { XDG_CONFIG_HOME: folder } });
+      runCommand(["login", "--print", ...args], { cwd, env: { XDG_CONFIG_HOME: folder } });
     return { login, saved: join(folder, "region-registry/identity.json") };
   }
 

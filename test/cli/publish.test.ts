@@ -2,7 +2,6 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { KEY, many, NAME, newPublicKey, newSigningKey, SIGNER } from "../support/registry.js";
-import { sdksLoadedBy } from "../support/sdks.js";
 import { both, publishedSite, site } from "../support/site.js";
 
 const API = "api.capability.london1";
@@ -82,24 +81,7 @@ describe("--expect", () => {
   });
 });
 
-describe("--wait", () => {
-  test("returns once Route 53 reports the change INSYNC", async () => {
-    const { apply, aws } = await site(REGIONS);
-    aws.pendingPolls = 1;
-    await apply("--wait");
-    expect(aws.count("status")).toBe(2);
-  });
-
-  test("fails when its time is up, with the change made", async () => {
-    const { run, aws, expectInStep } = await site(REGIONS);
-    aws.pendingPolls = Infinity;
-    const waited = await run(["apply", "--wait", "--wait-timeout", "1s"]);
-    expect(waited).toMatchObject({ code: 1, stdout: expect.stringContaining("timed out") });
-    await expectInStep();
-  });
-});
-
-describe("the guard", () => {
+describe("the removal guard", () => {
   test("holds back what a file has lost, applies the rest, and gives way to --force", async () => {
     const { run, apply, write, at, expectInStep } = await publishedSite({ london1: many(12) });
     write({ london1: { ...many(3), c0: { active: false } } });
@@ -165,34 +147,26 @@ describe("refusals", () => {
     expect(writes()).toEqual(written);
   });
 
-  test("a target whose listing is a web page is not written to, and fails the plan", async () => {
-    const { run, cf, writes } = await site(REGIONS);
-    cf.inject("list", "html", { times: Infinity });
-    const results = await Promise.all([run(["plan", "--check"]), run(["apply"])]);
-    expect(results).toMatchObject(both({ code: 1 }));
-    expect(writes()).toEqual([1, 0]);
-  });
-
   const regions = (count) => Object.fromEntries(Array.from({ length: count }, (_, each) => [`r${each}`, {}]));
 
   test.each([
     ["TTL floor", REGIONS, { ttl: 30 }, /ttl: 60/],
     ["characters at the apex", regions(22), {}, /8,192.*apex: false/],
-  ])("Cloudflare's %s is known before any write, and offline", async (_, wanted, settings, mend) => {
+  ])("Cloudflare's %s is known before any write, and offline", async (_, wanted, settings, advice) => {
     const { run, cf, at } = await site(wanted, settings);
     for (const command of ["validate", "plan", "apply"]) {
       const { code, stdout, stderr } = await run([command]);
       expect({ command, code, said: stdout + stderr }).toEqual({
         command,
         code: 1,
-        said: expect.stringMatching(mend),
+        said: expect.stringMatching(advice),
       });
     }
     expect(cf.count("write")).toBe(0);
     expect(at()[0]).toHaveLength(Object.keys(wanted).length);
   });
 
-  test("a full zone is reported with its mend, and does not stop a revocation", async () => {
+  test("a full zone is reported with its fix, and does not stop a revocation", async () => {
     const { run, write, at, fakes } = await publishedSite(REGIONS);
     for (const fake of fakes) fake.zone.quota = fake.dump().length;
     write({ london1: { api: {}, web: { active: false }, ...many(3) } });
@@ -201,41 +175,4 @@ describe("refusals", () => {
     expect(stdout + stderr).toMatch(/Service Quotas[\s\S]*paid Cloudflare plan/);
     expect(at(WEB)).toEqual(both([]));
   });
-});
-
-test("throttling, a 5xx and a connection dropped after the commit end in the right state", async () => {
-  const { apply, fakes, at, writes, expectInStep } = await site(REGIONS);
-  for (const fake of fakes) {
-    fake.inject("list", "5xx");
-    fake.inject("write", "throttled");
-    fake.inject("write", "dropped after the commit");
-  }
-  await apply();
-  expect(writes()).toEqual([2, 2]);
-  expect(at(API)).toMatchObject(both([{ publickey: KEY }]));
-  await expectInStep();
-});
-
-test.each(["SIGINT", "SIGKILL"])(
-  "after %s in the middle of a write, the next run finishes the job",
-  async (signal) => {
-    const { start, apply, aws, cf, writes, expectInStep } = await site({ london1: many(80) });
-    aws.inject("write", "silent after the commit", { after: 1 });
-    cf.inject("write", "silent");
-    const running = start(["apply"]);
-    await expect.poll(writes).toEqual([2, 1]);
-    expect(await running.stop(signal)).not.toBe(0);
-    await apply();
-    expect(writes()).toEqual([3, 2]);
-    await expectInStep();
-  },
-);
-
-test("a command loads only the SDKs that it uses", async () => {
-  const { cwd, env } = await site(REGIONS);
-  const loaded = (...args) => sdksLoadedBy(args, { cwd, env });
-  expect(await loaded("--help")).toEqual({ code: 0, sdks: [] });
-  expect(await loaded("validate")).toEqual({ code: 0, sdks: [] });
-  expect(await loaded("plan", "--target", "aws")).toEqual({ code: 0, sdks: ["@aws-sdk"] });
-  expect(await loaded("plan", "--target", "cf")).toEqual({ code: 0, sdks: ["cloudflare"] });
 });

@@ -23,7 +23,7 @@ async function reads({ aws, cf }, times) {
     .toBeGreaterThanOrEqual(times);
 }
 
-test("mends every kind of drift at both targets, and then stops writing", async () => {
+test("repairs every kind of drift at both targets, and then stops writing", async () => {
   const target = await site({ london1: many(5) });
   const { start, at, fakes, writes, expectInStep } = target;
   const label = (each) => `c${each}.capability.london1`;
