@@ -1,10 +1,17 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, readFileSync, rmSync } from "node:fs";
 import { build } from "esbuild";
+import { bundleLibrary } from "./bundle.js";
 
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });
 chmodSync("dist/src/cli/bin.cjs", 0o755);
+
+await bundleLibrary({
+  entryPoints: { index: "src/index.ts", client: "src/client/index.ts" },
+  declarations: "dist",
+  outdir: "dist/lib",
+});
 
 await build({
   entryPoints: ["main.tsx", "style.css", "index.html", "icon.svg"].map((file) => `src/manager/page/${file}`),

@@ -24,7 +24,7 @@ const ALLOWED = {
   ],
   "providers/": [PROVIDER, "src/signing/", "src/records/", "src/dns/wire/"],
   "src/dns/": [PROVIDER, "src/records/"],
-  "src/client/": ["src/records/"],
+  "src/client/": ["src/records/", "src/dns/wire/"],
   "src/http/": ["src/records/", "src/daemon/", "src/reconcile/"],
   "src/doctor/": ["src/records/", "src/registry/", "src/reconcile/", "src/dns/wire/"],
   "src/gateway/": ["src/records/", "src/client/"],
@@ -59,5 +59,8 @@ test("only the command line prints, exits or reads the environment", () => {
     /\bconsole\.|\bprocess\.(env|exit|stdout|stderr|argv)/.test(code(text)),
   );
   expect(talkers.map(({ file }) => file)).toContain("src/cli/main.ts");
-  expect(talkers.map(({ file }) => file).filter((file) => !file.startsWith("src/cli/"))).toEqual([]);
+  expect(talkers.map(({ file }) => file).filter((file) => !file.startsWith("src/cli/"))).toEqual([
+    // A service that uses the client expects it to follow HTTPS_PROXY.
+    "src/client/https.ts",
+  ]);
 });

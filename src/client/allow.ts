@@ -8,7 +8,7 @@ export function parsePattern(typed: string): RegExp {
   if (!/^[\w*-]{1,63}\/[\w*-]{1,63}$/.test(text) || /\*[^/]*\*[^/]*\*/.test(text)) {
     throw new RegionError(
       "invalid_value",
-      `${quoted(text)} is not a REGION/CAPABILITY pattern; write the like of london1/api, staff/* or */*`,
+      `${quoted(text)} is not a REGION/CAPABILITY pattern; write, for example, london1/api, staff/* or */*`,
     );
   }
   return new RegExp(`^${text.replaceAll("*", "[^/]*")}$`);
@@ -16,7 +16,7 @@ export function parsePattern(typed: string): RegExp {
 
 export interface AllowList {
   readonly allow: readonly RegExp[];
-  /** The URL of the one registry whose names the patterns mean. Without it, any that is accepted. */
+  /** The URL of the one registry whose names the patterns mean. Without it, they match in every registry. */
   readonly registry?: string | undefined;
 }
 

@@ -1,4 +1,4 @@
-/** The bytes of a stream, or undefined as soon as they pass `limit`. */
+/** Reads a whole stream, or returns undefined as soon as it exceeds `limit` bytes. */
 export async function readBody(
   chunks: AsyncIterable<Uint8Array> | null,
   limit: number,

@@ -20,10 +20,10 @@ export interface CallerKey {
   readonly fingerprint: string;
 }
 
-/** What a caller's two entries come to. */
+/** What a verifier needs from a caller's capability entry and region entry. */
 export interface CallerEntries {
   readonly keys: readonly CallerKey[];
-  /** When the first of the two expires. */
+  /** The earlier of the two entries' expiry times. */
   readonly exp: number;
 }
 
@@ -37,12 +37,12 @@ function invalid(id: string, cause: string): RegionError {
   return new RegionError("entry_invalid", `the entry for ${id} ${cause}`);
 }
 
-/** The later word counts. Of two from the same moment, the one that refuses does. */
+/** Newest first. On a tie the inactive entry wins, so that a revocation is never lost. */
 function newestFirst(a: Claims, b: Claims): number {
   return (b.updated ?? 0) - (a.updated ?? 0) || Number(a.active) - Number(b.active) || b.exp - a.exp;
 }
 
-/** Decides which entries to believe, and remembers the signatures that it has checked. */
+/** Verifies the entries that a source returns, and caches the signatures that it has checked. */
 export class EntryVerifier {
   readonly #settings: EntryVerifierOptions;
   readonly #verified = lruCache<Claims>(2 * MAX_CALLERS);
@@ -55,11 +55,11 @@ export class EntryVerifier {
   async lookUp(source: RegistrySource, region: string, capability: string): Promise<CallerEntries> {
     const id = entryId(region, capability);
     const candidates = await source(region, capability);
-    const own = await this.#currentEntry(candidates.capability, id);
+    const entry = await this.#currentEntry(candidates.capability, id);
     const { exp } = await this.#currentEntry(candidates.region, region);
-    const keys = (isCapability(own) ? keysOf(own) : []).flatMap((pem) => this.#parseKey(pem) ?? []);
+    const keys = (isCapability(entry) ? keysOf(entry) : []).flatMap((pem) => this.#parseKey(pem) ?? []);
     if (keys.length === 0) throw invalid(id, "holds no P-521, P-384, P-256 or Ed25519 public key");
-    return { keys, exp: Math.min(own.exp, exp) };
+    return { keys, exp: Math.min(entry.exp, exp) };
   }
 
   async #currentEntry(candidates: readonly Candidate[], id: string): Promise<Claims> {
@@ -122,7 +122,7 @@ export class EntryVerifier {
         return { type, key: createPublicKey(pem), fingerprint: fingerprint(pem) };
       });
     } catch {
-      // A key of a type that a later release adds must not cost the entry its other keys.
+      // A later release may add a type of key. The entry's other keys must still work.
       return undefined;
     }
   }

@@ -1,5 +1,6 @@
 import { RegionError, type RegionErrorCode } from "../error.js";
-import { readSettings, type Settings } from "./settings.js";
+import { readSettings } from "./settings.js";
+import type { Settings } from "./types.js";
 import { STEPS, type StepName, type Verified, verifyToken } from "./verify.js";
 
 export interface StepResult {

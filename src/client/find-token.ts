@@ -3,8 +3,8 @@ import { readBody } from "./body.js";
 import { MAX_TOKEN_BYTES, tokenTooLarge } from "./token.js";
 
 /**
- * The token in a request's target or its Authorization header. The query comes first, since a bearer
- * token beside it is more likely meant for someone else than the other way round.
+ * Finds the token in a request's URL or its Authorization header. The URL comes first, because a bearer
+ * token that is sent beside `signedObject` is probably meant for another system.
  */
 export function tokenInHead(target: string, authorization: string | null | undefined): string | undefined {
   const query = target.indexOf("?");
@@ -13,7 +13,7 @@ export function tokenInHead(target: string, authorization: string | null | undef
   return token ?? /^Bearer +(.*)$/i.exec(authorization ?? "")?.[1];
 }
 
-/** A body that is a token, bare or as a JSON string. */
+/** Reads a body that holds only a token, bare or as a JSON string. */
 export function tokenInText(body: string | Buffer): string {
   return body
     .toString()

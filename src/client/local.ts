@@ -13,8 +13,8 @@ const SAME_TICK_MS = 20;
 /** A file that is invalid this soon after it changed is taken to be half written. */
 const WRITING_MS = 1000;
 
-const texts = lruCache<RegistrySource>(16);
-const objects = new WeakMap<object, RegistrySource>();
+const sourcesByText = lruCache<RegistrySource>(16);
+const sourcesByObject = new WeakMap<object, RegistrySource>();
 
 export function indexItems({ regions, capabilities }: DocumentItems): RegistrySource {
   const index = new Map<string, Candidate[]>();
@@ -29,9 +29,9 @@ export function indexItems({ regions, capabilities }: DocumentItems): RegistrySo
   });
 }
 
-/** An object may be changed in place, to revoke an entry, say, so each lookup first sees whether it was. */
+/** The caller may change the object in place, for example to revoke an entry, so each lookup checks it. */
 function objectSource(document: object, name: string): RegistrySource {
-  const holds = (items: readonly unknown[], candidates: readonly unknown[]): boolean =>
+  const isUnchanged = (items: readonly unknown[], candidates: readonly unknown[]): boolean =>
     items.length === candidates.length && items.every((item, at) => candidateOf(item) === candidates[at]);
   const snapshot = ({ regions, capabilities }: DocumentItems) => ({
     regions: regions.map(candidateOf),
@@ -41,7 +41,7 @@ function objectSource(document: object, name: string): RegistrySource {
   let seen = snapshot(itemsOf(document, name));
   return (region, capability) => {
     const items = itemsOf(document, name);
-    if (!holds(items.regions, seen.regions) || !holds(items.capabilities, seen.capabilities)) {
+    if (!isUnchanged(items.regions, seen.regions) || !isUnchanged(items.capabilities, seen.capabilities)) {
       seen = snapshot(items);
     }
     return seen.source(region, capability);
@@ -50,10 +50,10 @@ function objectSource(document: object, name: string): RegistrySource {
 
 export function dataSource(data: unknown, name: string): RegistrySource {
   if (isObject(data) && !(data instanceof Uint8Array)) {
-    return getOrCreate(objects, data, () => objectSource(data, name));
+    return getOrCreate(sourcesByObject, data, () => objectSource(data, name));
   }
   const text = checkText(data, name);
-  return getOrCreate(texts, text, () => indexItems(parseDocument(text, name)));
+  return getOrCreate(sourcesByText, text, () => indexItems(parseDocument(text, name)));
 }
 
 function load(path: string): RegistrySource | RegionError {
@@ -65,8 +65,8 @@ function load(path: string): RegistrySource | RegionError {
 }
 
 /**
- * Each lookup looks at the file's stamp. That costs microseconds, makes a change count at once, and
- * leaves no watcher behind a client that is made for one request and never closed.
+ * Each lookup calls `stat` on the file. That takes microseconds and applies a change at once. A watcher
+ * would leak, because a client may be made for one request and is never closed.
  */
 export function fileSource(path: string): RegistrySource {
   const stampOf = ({ stamp, age }: Stamped) => (age > SAME_TICK_MS ? stamp : undefined);

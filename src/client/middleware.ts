@@ -1,41 +1,12 @@
-import type { IncomingMessage, ServerResponse } from "node:http";
-import type { RegionError } from "../error.js";
+import type { IncomingMessage } from "node:http";
 import { allows, notAllowed, parsePattern } from "./allow.js";
 import { checkObject, checkText, checkTexts, parseSetting, throwInvalidSetting } from "./check.js";
 import { tokenInBody, tokenInHead, tokenInText } from "./find-token.js";
 import { asRegionError, type Refusal, refusalOf } from "./refusal.js";
-import { acceptedRegistry, type Caller, type Verified, type Verifier, verifyToken } from "./verify.js";
-
-declare global {
-  namespace Express {
-    interface Request {
-      /** Who is calling, once `regions.middleware` has let the request through. */
-      verified?: Verified;
-    }
-  }
-}
-
-type NodeRequest = IncomingMessage & { body?: unknown; verified?: Verified };
-
-/** The options of `middleware` and `authenticate`. */
-export interface GuardOptions<Incoming = IncomingMessage | Request> {
-  /** Who may call, as `region/capability` patterns in which `*` stands for any run of characters. */
-  readonly allow: readonly string[];
-  /** With several acceptable registries, the URL of the one whose names `allow` means. */
-  readonly registry?: string | undefined;
-  /**
-   * The address that the request came from, or a function that finds it. Registry lookups are shared fairly
-   * between addresses. For `middleware`, the default is Express's `request.ip`, or else the socket's peer.
-   */
-  readonly clientAddress?: string | ((request: Incoming) => string | null | undefined) | undefined;
-  /** Is called with the reason why a request was refused. The caller is told only the code. */
-  readonly onRefusal?: ((error: RegionError) => void) | undefined;
-}
+import type { Caller, GuardOptions, Middleware, NodeRequest, Verified } from "./types.js";
+import { acceptedRegistry, type Verifier, verifyToken } from "./verify.js";
 
 const OPTION_NAMES = ["allow", "registry", "clientAddress", "onRefusal"] satisfies Array<keyof GuardOptions>;
-
-/** `next` is called only for a request that may go on, and never with an error. */
-export type Middleware = (request: NodeRequest, response: ServerResponse, next: () => void) => Promise<void>;
 
 /** Checks the options, and returns a function that verifies and authorises one request. */
 function createAuthenticator<Incoming>(

@@ -1,6 +1,6 @@
 import { RegionError, type RegionErrorCode } from "../error.js";
 
-/** A refusal as HTTP gives it. It holds the code alone: the message may describe the receiver's network. */
+/** The HTTP response to a refused request. It omits the error's message, which may describe our network. */
 export interface Refusal {
   readonly status: 401 | 403 | 500 | 503;
   readonly headers: Record<string, string>;

@@ -1,45 +1,10 @@
-import type { IncomingMessage } from "node:http";
 import { RegionError } from "../error.js";
 import { checkNumber, checkObject, checkText } from "./check.js";
-import { authenticateRequest, authMiddleware, type GuardOptions, type Middleware } from "./middleware.js";
-import { readSettings, type Settings } from "./settings.js";
+import { authenticateRequest, authMiddleware } from "./middleware.js";
+import { readSettings } from "./settings.js";
 import { DEFAULT_LIFETIME_MS, MAX_LIFETIME_MS, signToken } from "./token.js";
-import { type Verified, verifyToken } from "./verify.js";
-
-export interface SignOptions {
-  /** Whom the token is for. A verifier that has an audience accepts no other. */
-  readonly audience?: string | undefined;
-  /** How long the token lasts, in milliseconds. Default 60,000. */
-  readonly lifetime?: number | undefined;
-}
-
-export interface VerifyOptions {
-  /** The address that the token came from. Registry lookups are shared fairly between addresses. */
-  readonly clientAddress?: string | undefined;
-}
-
-export interface RegionsClient {
-  /** Signs `data`, which is any JSON value, as `whoami`. */
-  sign(data?: unknown, options?: SignOptions): Promise<string>;
-  /** Says who signed a token and what they signed, or throws a {@link RegionError}. */
-  verify(token: unknown, options: VerifyOptions): Promise<Verified>;
-  verify(token: unknown): Promise<Verified>;
-  /**
-   * Middleware for Express and `node:http`. It sets `request.verified`, or answers 401, 403 or 503.
-   *
-   * @example
-   * app.use("/internal", regions.middleware({ allow: ["london1/api"] }));
-   */
-  middleware(options: GuardOptions<IncomingMessage>): Middleware;
-  /**
-   * Checks a Fetch `Request`, and gives the caller or else the `Response` to answer with.
-   *
-   * @example
-   * const verified = await regions.authenticate(request, { allow: ["london1/api"] });
-   * if (verified instanceof Response) return verified;
-   */
-  authenticate(request: Request, options: GuardOptions<Request>): Promise<Verified | Response>;
-}
+import type { RegionsClient, Settings, VerifyOptions } from "./types.js";
+import { verifyToken } from "./verify.js";
 
 /**
  * A client that signs as `whoami` and verifies against `acceptable_registries`. It is cheap to make

@@ -4,7 +4,7 @@ import { parseHost } from "../records/names.js";
 
 const MAX_URL_LENGTH = 2048;
 
-function refuse(typed: string, cause: string): never {
+function throwInvalidUrl(typed: string, cause: string): never {
   throw new RegionError("invalid_value", `${quoted(typed)} ${cause}`);
 }
 
@@ -13,21 +13,23 @@ function parseHttpUrl(typed: string): string {
   if (username || password || search || hash) {
     throw new RegionError("invalid_value", "holds a user name, a password, a query or a fragment; remove it");
   }
-  if (protocol === "http:" && !isLoopback(hostname)) refuse(typed, "is not on loopback; use https://");
+  if (protocol === "http:" && !isLoopback(hostname))
+    throwInvalidUrl(typed, "is not on loopback; use https://");
   return origin + pathname.replace(/(?<!\/)\/+$/, "");
 }
 
-/** The one spelling of a registry's URL, so that letter case or a final slash never makes it another. */
+/** Returns a registry's URL in canonical form, so that letter case and a final slash make no difference. */
 export function parseRegistryUrl(typed: string): string {
   const text = typed.trim();
-  if (text.length > MAX_URL_LENGTH) refuse(text, `is longer than the limit of ${MAX_URL_LENGTH} characters`);
+  if (text.length > MAX_URL_LENGTH)
+    throwInvalidUrl(text, `is longer than the limit of ${MAX_URL_LENGTH} characters`);
   if (/^dns:\/\//i.test(text)) return `dns://${parseHost(text)}`;
   if (/^local:\/\/[!-~]*$/i.test(text)) return `local${text.slice("local".length)}`;
   if (/^https?:\/\//i.test(text) && URL.canParse(text)) return parseHttpUrl(text);
-  return refuse(text, "is not a registry's URL; begin it with dns://, https:// or local://");
+  return throwInvalidUrl(text, "is not a registry's URL; begin it with dns://, https:// or local://");
 }
 
-/** The host of a `dns://` URL that {@link parseRegistryUrl} gave. */
+/** The host of a `dns://` URL that {@link parseRegistryUrl} returned. */
 export function dnsNameOf(url: string): string | undefined {
   return url.startsWith("dns://") ? url.slice("dns://".length) : undefined;
 }

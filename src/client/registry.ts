@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { resolve } from "node:path";
+import { parseProxyUrl } from "../input/proxy.js";
 import { registryKey } from "../records/entry.js";
 import { parseHost } from "../records/names.js";
 import { parsePublicKey } from "../records/parse-key.js";
@@ -15,12 +16,12 @@ import {
 } from "./check.js";
 import { dnsSource, parseResolver } from "./dns.js";
 import { type CallerEntries, EntryVerifier } from "./entry-verifier.js";
-import { httpsSource } from "./https.js";
+import { httpsSource, mayUseProxy } from "./https.js";
 import { dataSource, fileSource } from "./local.js";
 import { getOrCreate, lruCache } from "./memo.js";
 import { dnsNameOf, parseRegistryUrl } from "./registry-url.js";
-import type { RegistrySettings } from "./settings.js";
 import type { RegistrySource } from "./source.js";
+import type { RegistrySettings } from "./types.js";
 
 export const MAX_CACHE_SECONDS = 86_400;
 export const MAX_TIMEOUT_MS = 60_000;
@@ -29,7 +30,7 @@ export const DEFAULT_TIMEOUT_MS = 5000;
 /** A registry that a verifier accepts. */
 export interface AcceptedRegistry {
   readonly url: string;
-  /** Equal for equal settings, whatever `data` holds. */
+  /** A hash of the settings, leaving out the content of `data`. */
   readonly digest: string;
   /** Returns a caller's entries if they are signed, active and not expired, and throws otherwise. */
   entries(region: string, capability: string, clientAddress?: string): Promise<CallerEntries>;
@@ -50,18 +51,23 @@ const SETTING_NAMES = [
   "stale_if_error",
   "timeout",
   "resolvers",
+  "proxy",
   "data",
   "file",
   "allow_unsigned",
 ] satisfies Array<keyof RegistrySettings>;
 
-/** Gives the registry for one set of settings, and for the `data` that comes with them. */
+/** There is one factory for each distinct set of settings. `data` is passed apart, as it may be large. */
 type RegistryFactory = (data: unknown) => AcceptedRegistry;
 
 const factories = lruCache<RegistryFactory>(256);
 
+function checkProxy(value: unknown, name: string): string | false | undefined {
+  return value === undefined || value === false ? value : checkText(value, name);
+}
+
 function checkSettings(given: Record<string, unknown>, name: string) {
-  const { url, publickey, issuer, cache, stale_if_error, timeout, resolvers, data, file } = given;
+  const { url, publickey, issuer, cache, stale_if_error, timeout, resolvers, proxy, data, file } = given;
   return {
     url: checkText(url, `${name}.url`),
     keys: checkTexts(publickey ?? [], `${name}.publickey`),
@@ -70,6 +76,7 @@ function checkSettings(given: Record<string, unknown>, name: string) {
     stale: checkNumber(stale_if_error ?? 0, `${name}.stale_if_error`, "seconds", 0, MAX_CACHE_SECONDS),
     timeout: checkNumber(timeout ?? DEFAULT_TIMEOUT_MS, `${name}.timeout`, "milliseconds", 1, MAX_TIMEOUT_MS),
     resolvers: checkTexts(resolvers ?? [], `${name}.resolvers`),
+    proxy: checkProxy(proxy, `${name}.proxy`),
     file: file === undefined ? undefined : resolve(checkText(file, `${name}.file`)),
     hasData: data !== undefined,
     allowUnsigned: checkFlag(given.allow_unsigned ?? false, `${name}.allow_unsigned`),
@@ -98,6 +105,14 @@ function createFactory(
     allowUnsigned,
   });
   const resolvers = settings.resolvers.map((text) => parseSetting(text, `${name}.resolvers`, parseResolver));
+  const proxy =
+    typeof settings.proxy === "string"
+      ? parseSetting(settings.proxy, `${name}.proxy`, parseProxyUrl)
+      : settings.proxy;
+  if (proxy && host) throwInvalidSetting(`${name}.proxy does not apply to a DNS registry; remove it`);
+  if (proxy && !isLocal && !mayUseProxy(url, proxy)) {
+    throwInvalidSetting(`${name}.proxy is on another machine, which plain HTTP must not reach; use https://`);
+  }
 
   function local(source: RegistrySource): AcceptedRegistry {
     const entries = (region: string, capability: string) => entryVerifier.lookUp(source, region, capability);
@@ -116,13 +131,13 @@ function createFactory(
   if (hasData) return (data) => local(dataSource(data, `${name}.data`));
   const registry = file
     ? local(fileSource(file))
-    : remote(host ? dnsSource(host, { resolvers, timeout }) : httpsSource(url, timeout));
+    : remote(host ? dnsSource(host, { resolvers, timeout }) : httpsSource(url, { timeout, proxy }));
   return () => registry;
 }
 
 /**
- * The registry for some settings. Settings are told apart by everything that they say, never by the
- * object that says it, so a cache is shared exactly when it would have been filled in the same way.
+ * Returns the registry for some settings. Settings are compared by value, so two clients share a cache
+ * exactly when they would have filled it in the same way.
  */
 export function openRegistry(settings: unknown, name: string): AcceptedRegistry {
   const given = checkObject(settings, name, SETTING_NAMES);

@@ -1,33 +1,20 @@
 import { hash } from "node:crypto";
 import { causeOf, RegionError } from "../error.js";
 import { getOrCreate } from "./memo.js";
+import type { ReplayStore } from "./types.js";
 
-const MAX_REMEMBERED = 1_000_000;
+const MAX_TOKENS = 1_000_000;
 const STORE_TIMEOUT_MS = 5000;
 
-/**
- * Remembers which tokens have been used.
- *
- * @example
- * { claim: async (key, expires) => (await redis.set(key, "1", { NX: true, PXAT: expires })) === "OK" }
- */
-export interface ReplayStore {
-  /**
-   * In one atomic step: if `key` is new, keep it until `expires` (epoch milliseconds) and give true;
-   * otherwise give false. If it throws, the token is refused.
-   */
-  claim(key: string, expires: number): boolean | Promise<boolean>;
-}
-
-/** When full it refuses, since to forget a key early would be to let its token in again. */
+/** A full store throws, because evicting a key early would let its token be used again. */
 export class MemoryReplayStore implements ReplayStore {
   readonly #capacity: number;
   readonly #keys = new Set<string>();
   /** The keys by the second after which they may be forgotten. */
-  readonly #due = new Map<number, string[]>();
-  #sweptIn = 0;
+  readonly #keysByExpiry = new Map<number, string[]>();
+  #lastSweepSecond = 0;
 
-  constructor(capacity = MAX_REMEMBERED) {
+  constructor(capacity = MAX_TOKENS) {
     this.#capacity = capacity;
   }
 
@@ -36,17 +23,17 @@ export class MemoryReplayStore implements ReplayStore {
     if (this.#keys.has(key)) return false;
     if (this.#keys.size >= this.#capacity) throw new Error(`it holds its limit of ${this.#capacity} tokens`);
     this.#keys.add(key);
-    getOrCreate(this.#due, Math.floor(expires / 1000), (): string[] => []).push(key);
+    getOrCreate(this.#keysByExpiry, Math.floor(expires / 1000), (): string[] => []).push(key);
     return true;
   }
 
   #sweep(now: number): void {
-    if (now === this.#sweptIn) return;
-    this.#sweptIn = now;
-    for (const [second, keys] of this.#due) {
+    if (now === this.#lastSweepSecond) return;
+    this.#lastSweepSecond = now;
+    for (const [second, keys] of this.#keysByExpiry) {
       if (second >= now) continue;
       for (const key of keys) this.#keys.delete(key);
-      this.#due.delete(second);
+      this.#keysByExpiry.delete(second);
     }
   }
 }
@@ -54,8 +41,8 @@ export class MemoryReplayStore implements ReplayStore {
 const shared = new MemoryReplayStore();
 
 /**
- * One scope's view of the process's store. A store for each scope would have to be dropped some time,
- * with the memory of its tokens, or else let scopes grow without bound.
+ * Returns a view of the process's one store, in which keys are prefixed by `scope`. Separate stores would
+ * either grow in number without limit, or have to be evicted together with the tokens that they remember.
  */
 export function sharedReplayStore(scope: string): ReplayStore {
   return { claim: (key, expires) => shared.claim(hash("sha256", scope + key, "base64url"), expires) };
@@ -70,7 +57,7 @@ async function withTimeout<T>(answer: T | Promise<T>): Promise<T> {
   return Promise.race([answer, late]).finally(() => clearTimeout(deadline));
 }
 
-/** Uses a token up. The key is made from its payload, as anyone can derive a second ECDSA signature. */
+/** Marks a token as used. The key is a hash of its payload, because anyone can derive a second ECDSA signature. */
 export async function claimOnce(store: ReplayStore, payload: string, expires: number): Promise<void> {
   let isNew: unknown;
   try {

@@ -14,13 +14,13 @@ export const MAX_LIFETIME_MS = 86_400_000;
 const MAX_DATA_DEPTH = 64;
 
 /**
- * The member that says who signed. Existing clients ignore any claim or header that could mark a login
- * token, but they refuse a token without `regionmeta`, so that is what a login token goes without.
+ * The payload member that names the signer. A login token has a member of its own, so that no service
+ * accepts it: existing clients ignore unknown claims and headers, but refuse a token without `regionmeta`.
  */
 const ENVELOPES = { service: "regionmeta", login: "regionlogin" } as const;
 export type TokenKind = keyof typeof ENVELOPES;
 
-/** RFC 7518 §3.4. Ed25519 has its own. */
+/** The hash for each curve (RFC 7518 §3.4). Ed25519 hashes internally. */
 const DIGESTS: Record<KeyType, string | null> = {
   p521: "sha512",
   p384: "sha384",
@@ -35,7 +35,7 @@ export interface SigningIdentity {
   readonly key: PrivateKey;
 }
 
-/** What a well-formed token says. None of it is proved yet. */
+/** The contents of a well-formed token. Nothing has been verified yet. */
 export interface Token {
   readonly region: string;
   readonly capability: string;
@@ -127,7 +127,7 @@ export function readToken(kind: TokenKind, given: unknown): Token {
   };
 }
 
-/** The key's type picks the algorithm. The token's header can only agree with it. */
+/** The key's type decides the algorithm, and the token's header must name the same one. */
 function isSignedBy({ algorithm, parts }: Token, { type, key }: CallerKey): boolean | Promise<boolean> {
   // RFC 9864 gives EdDSA over Ed25519 a second name.
   if ((algorithm === "Ed25519" ? "EdDSA" : algorithm) !== CURVES[type].algorithm) return false;

@@ -4,23 +4,11 @@ import { entryId } from "../records/names.js";
 import type { CallerEntries, CallerKey } from "./entry-verifier.js";
 import type { AcceptedRegistry } from "./registry.js";
 import { parseRegistryUrl } from "./registry-url.js";
-import { claimOnce, type ReplayStore } from "./replay.js";
+import { claimOnce } from "./replay.js";
 import { findSigningKey, readToken, type Token, type TokenKind } from "./token.js";
+import type { Caller, ReplayStore, Verified } from "./types.js";
 
-export interface Caller {
-  /** The region's id. */
-  readonly region: string;
-  /** The capability's name. */
-  readonly capability: string;
-  /** The URL of the registry that lists the caller. */
-  readonly registry: string;
-}
-
-/** Who signed a token, and what they signed. */
-export interface Verified extends Caller {
-  readonly ok: true;
-  readonly body: unknown;
-}
+export type { Caller, Verified };
 
 export interface Verifier {
   readonly registries: ReadonlyMap<string, AcceptedRegistry>;
@@ -30,7 +18,7 @@ export interface Verifier {
   readonly replay?: ReplayStore | undefined;
 }
 
-/** In the order in which they are taken. */
+/** The steps of verification, in order. */
 export const STEPS = ["format", "registry", "entries", "signature", "expiry", "audience", "replay"] as const;
 export type StepName = (typeof STEPS)[number];
 
@@ -48,7 +36,7 @@ export function acceptedRegistry({ registries }: Verifier, url: string): Accepte
   try {
     registry ??= registries.get(parseRegistryUrl(url));
   } catch {
-    // What is no URL is on no list.
+    // Text that is not a URL gets the same error as a URL that is not listed.
   }
   if (registry) return registry;
   throw new RegionError("registry_not_accepted", `the registry ${quoted(url)} is not an acceptable one`);
@@ -89,12 +77,12 @@ export async function findCallerKey(
 }
 
 function checkExpiry({ expires }: Token, { tolerance, maxLifetime }: Verifier): void {
-  const left = expires - Date.now();
-  if (left <= -tolerance) {
+  const remainingMs = expires - Date.now();
+  if (remainingMs <= -tolerance) {
     const hint = expires > 1e9 && expires < 1e11 ? "; its expires looks like seconds, not milliseconds" : "";
     throw new RegionError("token_expired", `the token expired at ${formatTime(expires)}${hint}`);
   }
-  if (left > maxLifetime) {
+  if (remainingMs > maxLifetime) {
     throw new RegionError(
       "token_lifetime",
       `the token expires at ${formatTime(expires)}, further ahead than the limit of ${maxLifetime / 1000} s`,
@@ -108,7 +96,7 @@ export function checkAudience(named: unknown, required: string | undefined): voi
   throw new RegionError("token_audience", `the token ${says}, and must be for ${quoted(required)}`);
 }
 
-/** The rules of acceptance. Every way of checking a token comes through here. */
+/** Verifies a token. The library, the gateway, the manager and the command line all use this function. */
 export async function verifyToken(
   text: unknown,
   verifier: Verifier,

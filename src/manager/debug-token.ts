@@ -1,5 +1,5 @@
 import { explain } from "../client/explain.js";
-import type { RegistrySettings } from "../client/settings.js";
+import type { RegistrySettings } from "../client/types.js";
 import { claimsFor } from "../reconcile/desired.js";
 import { isObject } from "../records/claims.js";
 import { decodeJws } from "../records/jws.js";

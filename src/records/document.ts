@@ -1,7 +1,7 @@
 import { type CapabilityClaims, isCapability, type RegionClaims } from "./claims.js";
 import type { SignedEntry } from "./entry.js";
 
-/** The JSON form of a registry, or of a part of one. A verifier believes only each item's `jwt`. */
+/** The JSON form of a registry, or of a part of one. A verifier trusts only each item's `jwt`. */
 export interface RegistryDocument {
   readonly regions: Array<RegionClaims & { readonly jwt: string }>;
   readonly capabilities: Array<CapabilityClaims & { readonly jwt: string }>;

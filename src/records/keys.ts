@@ -4,7 +4,7 @@ import { RegionError } from "../error.js";
 export const KEY_TYPES = ["p521", "p384", "p256", "ed25519"] as const;
 export type KeyType = (typeof KEY_TYPES)[number];
 
-/** A public key in its one published spelling. Equal keys have equal `pem`. */
+/** A public key in the canonical form in which it is published. Equal keys have equal `pem`. */
 export interface PublicKey {
   readonly type: KeyType;
   /** SPKI PEM with `\n` line ends. */
@@ -95,7 +95,7 @@ export function generateKeyPair(type: KeyType): { privateKey: string; publicKey:
     : generateKeyPairSync("ed25519", { publicKeyEncoding, privateKeyEncoding });
 }
 
-/** For people to compare: the start of the SHA-256 of the key's DER, in hex. */
+/** A short form for people to compare: the start of the SHA-256 of the key's DER, in hex. */
 export function fingerprint(pem: string): string {
   const der = Buffer.from(pem.replace(/-----[^-]+-----/g, ""), "base64");
   return createHash("sha256").update(der).digest("hex").slice(0, 16);

@@ -16,11 +16,11 @@ export interface DocumentItems {
 }
 
 export interface ParsedDocument extends DocumentItems {
-  /** Where an item starts, as `name:line:column`. It counts lines from the top, so keep it for errors. */
+  /** Where an item starts, as `name:line:column`. It counts lines from the top, so use it only for errors. */
   locate(list: keyof DocumentItems, index: number): string;
 }
 
-const MENDS: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = {
+const SYNTAX_ERRORS: Partial<Record<ReturnType<typeof printParseErrorCode>, string>> = {
   CloseBraceExpected: 'a "}" is missing; is the text cut short?',
   CloseBracketExpected: 'a "]" is missing; is the text cut short?',
   ColonExpected: 'a ":" is missing',
@@ -62,24 +62,24 @@ export function parseDocument(typed: string, name: string): ParsedDocument {
   const top: unknown[] = [];
   const open: Array<{ value: unknown[] | Record<string, unknown>; key: string }> = [{ value: top, key: "" }];
   let count = 0;
-  let room = heapBeside(text.length);
+  let heapLeft = heapBeside(text.length);
 
   function place(offset: number): string {
     return `${printable(name)}:${positionOf(text, offset)}`;
   }
 
-  function refuse(offset: number, cause: string): never {
+  function throwAt(offset: number, cause: string): never {
     throw new RegionError("invalid_file", `${place(offset)}: ${cause}`);
   }
 
-  function spend(bytes: number, offset: number): void {
-    room -= bytes;
-    if (room < 0) refuse(offset, `the document is ${TOO_LARGE_FOR_HEAP}`);
+  function reserveHeap(bytes: number, offset: number): void {
+    heapLeft -= bytes;
+    if (heapLeft < 0) throwAt(offset, `the document is ${TOO_LARGE_FOR_HEAP}`);
   }
 
   function add(value: unknown, offset: number): void {
-    spend(HEAP_PER_VALUE, offset);
-    if (++count > MAX_VALUES) refuse(offset, `the document has more than the limit of ${MAX_VALUES} values`);
+    reserveHeap(HEAP_PER_VALUE, offset);
+    if (++count > MAX_VALUES) throwAt(offset, `the document has more than the limit of ${MAX_VALUES} values`);
     const parent = open.at(-1);
     if (Array.isArray(parent?.value)) parent.value.push(value);
     else if (parent && parent.key !== "__proto__") parent.value[parent.key] = value;
@@ -88,7 +88,7 @@ export function parseDocument(typed: string, name: string): ParsedDocument {
 
   function begin(value: unknown[] | Record<string, unknown>, offset: number): void {
     if (open.length > MAX_DEPTH) {
-      refuse(offset, `this is nested deeper than the limit of ${MAX_DEPTH} levels`);
+      throwAt(offset, `this is nested deeper than the limit of ${MAX_DEPTH} levels`);
     }
     add(value, offset);
     if (open.length === 2) starts.set(value, []);
@@ -96,11 +96,12 @@ export function parseDocument(typed: string, name: string): ParsedDocument {
   }
 
   if (text.length > MAX_DOCUMENT_BYTES) {
-    refuse(0, `the document is larger than the limit of ${formatBytes(MAX_DOCUMENT_BYTES)}`);
+    throwAt(0, `the document is larger than the limit of ${formatBytes(MAX_DOCUMENT_BYTES)}`);
   }
-  if (text.trim() === "") refuse(0, "the document is empty");
-  if (text.startsWith("```")) refuse(0, "this line is a Markdown fence; remove it, and the one at the end");
-  for (let at = text.indexOf("\\"); at >= 0; at = text.indexOf("\\", at + 2)) spend(3 * HEAP_PER_PIECE, at);
+  if (text.trim() === "") throwAt(0, "the document is empty");
+  if (text.startsWith("```")) throwAt(0, "this line is a Markdown fence; remove it, and the one at the end");
+  for (let at = text.indexOf("\\"); at >= 0; at = text.indexOf("\\", at + 2))
+    reserveHeap(3 * HEAP_PER_PIECE, at);
   visit(
     text,
     {
@@ -112,10 +113,11 @@ export function parseDocument(typed: string, name: string): ParsedDocument {
       onObjectProperty(key, offset) {
         const parent = open.at(-1);
         if (!parent) return;
-        if (Object.hasOwn(parent.value, key)) refuse(offset, `${quoted(key)} is given twice; keep one`);
+        if (Object.hasOwn(parent.value, key)) throwAt(offset, `${quoted(key)} is given twice; keep one`);
         parent.key = key;
       },
-      onError: (code, offset) => refuse(offset, MENDS[printParseErrorCode(code)] ?? "this is not valid JSON"),
+      onError: (code, offset) =>
+        throwAt(offset, SYNTAX_ERRORS[printParseErrorCode(code)] ?? "this is not valid JSON"),
     },
     { allowTrailingComma: true },
   );

@@ -1,8 +1,8 @@
 import express from "express";
-import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
+import { beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import Regions from "../../src/client/index.js";
 import { listenHttp } from "../../src/http/listen.js";
-import { dnsRegistry } from "../support/callers.js";
+import { dnsRegistry, verdict } from "../support/callers.js";
 
 let registry;
 beforeEach(async () => {
@@ -22,8 +22,8 @@ const STACKS = {
   "express with a text parser": (regions, options) =>
     over(express().use(express.text({ limit: "1mb" }), regions.middleware(options), reply)),
   "node:http": (regions, options) => {
-    const guard = regions.middleware(options);
-    return over((request, response) => guard(request, response, () => reply(request, response)));
+    const middleware = regions.middleware(options);
+    return over((request, response) => middleware(request, response, () => reply(request, response)));
   },
   fetch: (regions, options) => async (query, init) => {
     const verified = await regions.authenticate(new Request(`http://localhost/${query}`, init), options);
@@ -32,11 +32,11 @@ const STACKS = {
 };
 
 describe.each(Object.entries(STACKS))("%s", (_, stack) => {
-  const guarded = (options = {}) =>
+  const protectedEndpoint = (options = {}) =>
     stack(Regions(registry.settings({ cache: 0 })), { allow: ["*/api"], ...options });
 
   test("takes the token from the query, the header or the body", async () => {
-    const call = await guarded();
+    const call = await protectedEndpoint();
     const token = registry.token();
     for (const response of [
       await call(`?a=1&signedObject=${token}`, { headers: { authorization: "Bearer of another system" } }),
@@ -50,7 +50,7 @@ describe.each(Object.entries(STACKS))("%s", (_, stack) => {
 
   test("answers 401, 403 or 503 with the code alone, and tells the service why", async () => {
     const reasons = [];
-    const call = await guarded({ onRefusal: (error) => reasons.push(error.message) });
+    const call = await protectedEndpoint({ onRefusal: (error) => reasons.push(error.message) });
     const answer = async (...request) => {
       const response = await call(...request);
       return [response.status, await response.json(), response.headers.get("www-authenticate")];
@@ -74,6 +74,52 @@ describe.each(Object.entries(STACKS))("%s", (_, stack) => {
     registry.server.fault = 2;
     expect(await answer(query)).toEqual([503, { ok: false, code: "registry_unreachable" }, null]);
     expect(reasons.at(-1)).toContain("SERVFAIL");
+  });
+});
+
+describe("a flood of made-up names from one address leaves the lookups of another", () => {
+  /** Calls the middleware as a server would, with only the parts of a request that it reads. */
+  const viaMiddleware = (requestFrom, options) => (regions) => {
+    const middleware = regions.middleware({ allow: ["*/*"], ...options });
+    return (token, address) =>
+      new Promise((resolve) => {
+        const request = { url: `/?signedObject=${token}`, headers: {}, complete: true, resume() {} };
+        const response = { writeHead: (status) => ({ end: () => resolve(status === 503) }) };
+        middleware({ ...request, ...requestFrom(address) }, response, () => resolve(false));
+      });
+  };
+  const loadBalancer = { remoteAddress: "127.0.0.1" };
+
+  test.each([
+    ["the socket's peer", viaMiddleware((remoteAddress) => ({ socket: { remoteAddress } }))],
+    ["Express's request.ip", viaMiddleware((ip) => ({ ip, socket: loadBalancer }))],
+    [
+      "a function",
+      viaMiddleware((peer) => ({ headers: { peer }, socket: loadBalancer }), {
+        clientAddress: ({ headers }) => headers.peer,
+      }),
+    ],
+    [
+      "the option of authenticate",
+      (regions) => async (token, clientAddress) =>
+        (await statusOf(regions, token, { allow: ["*/*"], clientAddress })) === 503,
+    ],
+    [
+      "the option of verify",
+      (regions) => async (token, clientAddress) =>
+        (await verdict(regions.verify(token, { clientAddress }))) === "registry_unreachable",
+    ],
+  ])("told apart by %s", async (_, connect) => {
+    vi.useFakeTimers({ toFake: ["performance"] });
+    onTestFinished(() => vi.useRealTimers());
+    // Names that are too long for DNS are misses that need no query, which keeps this test quick.
+    const long = "x".repeat(60);
+    registry = await dnsRegistry(onTestFinished, `${long}.${long}.example.com`);
+    const isTurnedAway = connect(Regions(registry.settings()));
+    const madeUp = (index) =>
+      isTurnedAway(registry.forged({ id: long, capability: long + index }), "192.0.2.1");
+    for (let index = 0; index < 500; index++) await madeUp(index);
+    expect([await madeUp(500), await isTurnedAway(registry.token(), "192.0.2.2")]).toEqual([true, false]);
   });
 });
 
@@ -104,6 +150,7 @@ test("patterns can mean one registry, and a refused token is not used up", async
 
 test.each([
   [{}, "allow is missing"],
+  [{ allow: ["*/*"], clientAddress: 1 }, "clientAddress must be text"],
   [{ allow: ["api"] }, "is not a REGION/CAPABILITY pattern"],
   [{ allow: ["london1/.*"] }, "is not a REGION/CAPABILITY pattern"],
   [{ allow: ["*/*"], registry: "dns://other.example.com" }, "is not an acceptable one"],

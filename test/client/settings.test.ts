@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import Regions from "../../src/client/index.js";
 import { generateKeyPair } from "../../src/records/keys.js";
@@ -74,6 +75,9 @@ test("importing the client loads no YAML, schema, SDK or server code, and export
   const { stdout, stderr } = await run(process.execPath, ["--input-type=module", "--eval", script]);
   const found = (pattern) => [...new Set([...stderr.matchAll(pattern)].map((match) => match[1]))].sort();
   expect(stdout).toBe("RegionError,Regions,default\n");
-  expect(found(/node_modules\/([^/]+)/g)).toEqual(["ipaddr.js", "jose", "jsonc-parser", "lru-cache"]);
-  expect(found(/dist\/src\/(\w+)\//g)).toEqual(["client", "input", "records"]);
+  expect(found(/node_modules\/([^/]+)/g)).toEqual(["ipaddr.js", "jose", "lru-cache"]);
+  // esbuild names each source file in a comment.
+  const code = found(/file:\/\/(.*\/dist\/lib\/.*)/g).map((file) => readFileSync(file, "utf8"));
+  const parts = code.join("").match(/(?<=^\/\/ (src|.*node_modules)\/)(dns\/)?[\w-]+(?=\/)/gm);
+  expect([...new Set(parts)].sort()).toEqual(["client", "dns/wire", "input", "jsonc-parser", "records"]);
 });

@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import Regions from "../../src/client/index.js";
 import { CALLER } from "../support/callers.js";
 import { selfSigned } from "../support/certificate.js";
+import { startForwardProxy } from "../support/forward-proxy.js";
 import { runCli } from "../support/process.js";
 import { registryYaml } from "../support/registry.js";
 import { registryFolder, replaceRegistry, startServe } from "../support/serve.js";
@@ -37,4 +38,34 @@ test("a token verifies against the HTTPS registry and its export, until it is re
 
   replaceRegistry(cwd, yaml({ active: false }));
   await expect.poll(() => verify(trusting)).toMatchObject({ code: "entry_not_found" });
+});
+
+test("through HTTPS_PROXY, the certificate is checked against the registry's own name", async () => {
+  const cwd = registryFolder(yaml());
+  const { cert, key } = await selfSigned(cwd, "registry.test", "localhost");
+  const { url } = await startServe(cwd, { http: true, args: ["--tls-cert", cert, "--tls-key", key] });
+  const proxy = await startForwardProxy();
+  const { port } = new URL(url);
+  async function verifyAt(host) {
+    const registry = `https://${host}:${port}`;
+    const whoami = { id: "london1", capability: "api", registry, privatekey: CALLER.privateKey };
+    const args = [
+      "--registry",
+      registry,
+      "--publickey",
+      "keys/registry.pub",
+      await Regions({ whoami }).sign(),
+    ];
+    const env = { NODE_EXTRA_CA_CERTS: cert, HTTPS_PROXY: proxy.url };
+    return JSON.parse((await runCli(["verify", ...args], { cwd, env })).stdout);
+  }
+  const mismatch = { code: "registry_unreachable", message: expect.stringContaining("altnames") };
+
+  expect(await verifyAt("registry.test")).toMatchObject({ ok: true });
+  expect(await verifyAt("127.0.0.1")).toMatchObject({ ok: true });
+  expect(await verifyAt("other.test")).toMatchObject(mismatch);
+  expect(await verifyAt("127.0.0.2")).toMatchObject(mismatch);
+  expect(proxy.requests.map(({ method, url }) => `${method} ${url}`)).toEqual(
+    ["registry.test", "127.0.0.1", "other.test", "127.0.0.2"].map((host) => `CONNECT ${host}:${port}`),
+  );
 });

@@ -1,33 +1,12 @@
-import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
+import { cleanCopy, commitAll, install, pack, succeed } from "../support/packages.js";
 import { freePort, run, start } from "../support/process.js";
 import { scratch } from "../support/scratch.js";
 import { lookups } from "../support/serve.js";
 
 const SLOW = { timeout: 600_000 };
-
-async function succeed(cwd, program, ...args) {
-  const result = await run(program, args, { cwd });
-  expect(result, `${program} ${args.join(" ")}\n${result.stderr}`).toMatchObject({ code: 0 });
-  return result.stdout;
-}
-
-/** The files that git knows, with no build: packing here would rebuild the `dist` that other tests run. */
-async function cleanCopy() {
-  const copy = scratch();
-  const files = (await succeed(".", "git", "ls-files", "--cached", "--others", "--exclude-standard"))
-    .trim()
-    .split("\n");
-  for (const file of files.filter((each) => existsSync(each))) cpSync(file, join(copy, file));
-  return copy;
-}
-
-async function install(source) {
-  const project = scratch({ "package.json": '{ "type": "module" }' });
-  await succeed(project, "npm", "install", "--prefer-offline", "--no-audit", "--no-fund", source);
-  return project;
-}
 
 /** Runs the README's own lines, with a free port in place of the default one. */
 async function followTheReadme(project) {
@@ -53,11 +32,9 @@ async function followTheReadme(project) {
 }
 
 test("from a tarball, the command, the library and its types work", SLOW, async () => {
-  const copy = await cleanCopy();
-  symlinkSync(resolve("node_modules"), join(copy, "node_modules"));
-  const tarball = join(copy, (await succeed(copy, "npm", "pack", "--silent")).trim());
-  await succeed(copy, "node_modules/.bin/publint", "--strict", tarball);
-  const project = await install(tarball);
+  const tarball = await pack(".");
+  await succeed(".", "node_modules/.bin/publint", "--strict", tarball);
+  const project = await install([tarball]);
   await followTheReadme(project);
 
   const program = `import Regions, { RegionError } from "region-registry/client";
@@ -66,7 +43,7 @@ console.log(typeof Regions, typeof revoke, RegionError === Same);`;
   expect(await succeed(project, process.execPath, "--input-type=module", "-e", program)).toBe(
     "function function true\n",
   );
-  writeFileSync(join(project, "use.ts"), program);
+  writeFileSync(join(project, "use.mts"), program);
   const flags = [
     "--noEmit",
     "--strict",
@@ -77,18 +54,13 @@ console.log(typeof Regions, typeof revoke, RegionError === Same);`;
     "--typeRoots",
     resolve("node_modules/@types"),
   ];
-  await succeed(project, resolve("node_modules/.bin/tsc"), ...flags, "use.ts");
+  await succeed(project, resolve("node_modules/.bin/tsc"), ...flags, "use.mts");
 });
 
 test("from a git URL, it builds itself and works", SLOW, async () => {
   const copy = await cleanCopy();
-  await succeed(
-    copy,
-    "sh",
-    "-c",
-    "git init -q && git add -A && git -c user.name=test -c user.email=test@example.com commit -qm copy",
-  );
-  await followTheReadme(await install(`git+file://${copy}`));
+  await commitAll(copy);
+  await followTheReadme(await install([`git+file://${copy}`]));
 });
 
 test("every link in the manual leads to a file and a heading", () => {

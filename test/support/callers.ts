@@ -33,8 +33,8 @@ export function advance(milliseconds) {
 }
 
 /** A DNS registry that lists london1/api. Its name is new, so no cache has heard of it. */
-export async function dnsRegistry(cleanUp = onTestFinished) {
-  const name = `r${randomUUID().slice(0, 8)}.example.com`;
+export async function dnsRegistry(cleanUp = onTestFinished, parent = "example.com") {
+  const name = `r${randomUUID().slice(0, 8)}.${parent}`;
   const url = `dns://${name}`;
   const server = await startTxtServer();
   cleanUp(() => server.close());

@@ -53,7 +53,8 @@ export async function askUdp(
   const { bytes, isReply, read } = prepare(request, key);
   const socket = createSocket(isIPv6(server.host) ? "udp6" : "udp4");
   try {
-    await once(socket.bind(0, from), "listening", { signal });
+    // Without `exclusive`, the workers of a cluster would share one socket, and get each other's replies.
+    await once(socket.bind({ port: 0, address: from, exclusive: true }), "listening", { signal });
     socket.connect(server.port, server.host);
     await once(socket, "connect", { signal });
     socket.send(bytes);
