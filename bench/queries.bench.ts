@@ -47,10 +47,10 @@ function limiterGrowthMb(): number {
   };
   const before = used();
   for (let index = 0; index < 2 ** 24; index++) {
-    limiter.judge(`${index >> 16}.${(index >> 8) & 255}.${index & 255}.1`, index / 50);
+    limiter.classify(`${index >> 16}.${(index >> 8) & 255}.${index & 255}.1`, index / 50);
   }
   const growth = used() - before;
-  limiter.judge("192.0.2.1", 0);
+  limiter.classify("192.0.2.1", 0);
   return Math.max(0, growth);
 }
 

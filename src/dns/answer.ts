@@ -4,7 +4,7 @@ import type { RecordSet, Table } from "./table.js";
 import { CLASS, FLAG, HEADER_BYTES, RCODE } from "./wire/codes.js";
 import { POINTER } from "./wire/name.js";
 
-/** Glue only saves the asker a query, so it is left out where it would not fit (RFC 2181 §9). */
+/** Glue only saves the client a query, so it is left out where it would not fit (RFC 2181 §9). */
 function positive({ count, records, glueCount, glue }: RecordSet, room: number): Body {
   if (glue && records.length + glue.length <= room) {
     return { bytes: Buffer.concat([records, glue]), answers: count, authorities: 0, additionals: glueCount };
@@ -23,11 +23,11 @@ function negative({ nameEnd }: Query, { apex, soa }: Table): Body {
 export function answer(query: Query, table: Table, limit: number): Buffer {
   const { bytes, nameEnd } = query;
   const node = table.find(bytes, HEADER_BYTES, nameEnd);
-  const ours = node !== 0 || table.holds(bytes, HEADER_BYTES, nameEnd);
+  const ours = node !== 0 || table.contains(bytes, HEADER_BYTES, nameEnd);
   if (!ours || (query.class !== CLASS.IN && query.class !== CLASS.ANY)) return reply(query, 0, RCODE.REFUSED);
 
   const room = limit - emptyReplyBytes(query);
-  const set = node === 0 ? undefined : table.set(node, query.type);
+  const set = node === 0 ? undefined : table.recordSet(node, query.type);
   const body = set ? positive(set, room) : negative(query, table);
   const rcode = node === 0 ? RCODE.NXDOMAIN : RCODE.NOERROR;
   return body.bytes.length <= room

@@ -32,7 +32,7 @@ export function deltaOf(from: number, to: number, changes: readonly Change[]): D
   return sizeOf(delta) <= MAX_RECORDS ? delta : undefined;
 }
 
-/** The journal after a change. One that has no delta breaks the chain. */
+/** The journal after a change. A change with no delta empties it, since IXFR needs an unbroken chain. */
 export function extendJournal(journal: readonly Delta[], delta: Delta | undefined): Delta[] {
   if (!delta) return [];
   const extended = [...journal, delta].slice(-MAX_VERSIONS);

@@ -7,70 +7,74 @@ import type { Peer } from "./responder.js";
 import { FLAG, OPCODE, RCODE, rcodeName, TYPE } from "./wire/codes.js";
 import { askUdp, type Reply, type Request } from "./wire/exchange.js";
 import { encodeRecord, readSoa } from "./wire/record.js";
-import { soaRecord, type Zone } from "./zone.js";
+import { soaRecord, type ZoneHead } from "./zone.js";
 
 /** How long each try waits. After the last, about a minute in, the secondary's own refresh takes over. */
-const TRIES_MS = [500, 1000, 2000, 4000, 8000, 16_000, 32_000];
+const NOTIFY_WAITS_MS = [500, 1000, 2000, 4000, 8000, 16_000, 32_000];
 const SERIAL_WAIT_MS = 1000;
-const MAX_SURVEY_PAUSE_MS = 15_000;
+const MAX_SERIAL_PAUSE_MS = 15_000;
 
-/** What the primary asks of its secondaries. */
+/** Sends NOTIFY and SOA queries to the secondaries. */
 export class Notifier {
   readonly #listening: readonly Address[];
   readonly #log: Log;
-  readonly #surveyed = new Map<string, AbortController>();
-  #round = new AbortController();
+  readonly #serialQueries = new Map<string, AbortController>();
+  #notifying = new AbortController();
 
   constructor(listening: readonly Address[], log: Log) {
     this.#listening = listening;
     this.#log = log;
   }
 
-  /** Tells each secondary of a new version (RFC 1996), and stops telling of the one before. */
-  notify({ settings, serial }: Zone, peers: readonly Peer[]): void {
-    this.#round.abort();
-    this.#round = new AbortController();
+  /** Tells each secondary of a new version (RFC 1996), and stops the retries for the one before. */
+  notify({ settings, serial }: ZoneHead, peers: readonly Peer[]): void {
+    this.#notifying.abort();
+    this.#notifying = new AbortController();
     const request = {
       flags: OPCODE.NOTIFY | FLAG.AA,
       question: { name: settings.name, type: TYPE.SOA },
       answers: [encodeRecord(soaRecord(settings, serial))],
     };
-    for (const peer of peers) void this.#tell(peer, request, this.#round.signal);
+    for (const peer of peers) void this.#notifyPeer(peer, request, this.#notifying.signal);
   }
 
   /**
-   * Asks each secondary that is new for its serial, until it has told it once. It resolves after the
-   * first try. One that signs the zone is always ahead, so to ask again would be to chase it for ever.
+   * Asks each new secondary for its serial, and retries until it has answered. This resolves after the first
+   * try. A secondary that signs the zone is always ahead of us, so asking it again would raise our serial for ever.
    */
-  async survey(name: string, peers: readonly Peer[], onSerial: (serial: number) => void): Promise<void> {
+  async querySerials(
+    name: string,
+    peers: readonly Peer[],
+    onSerial: (serial: number) => void,
+  ): Promise<void> {
     const listed = new Map(peers.map((peer) => [formatAddress(peer.address), peer]));
-    for (const [address, asking] of this.#surveyed) {
+    for (const [address, asking] of this.#serialQueries) {
       if (listed.has(address)) continue;
       asking.abort();
-      this.#surveyed.delete(address);
+      this.#serialQueries.delete(address);
     }
     const ask = async (peer: Peer, signal: AbortSignal, pause: number): Promise<void> => {
       const serial = await this.#serialOf(name, peer);
       if (signal.aborted) return;
       if (serial !== undefined) return onSerial(serial);
       sleep(pause, undefined, { signal }).then(
-        () => ask(peer, signal, Math.min(2 * pause, MAX_SURVEY_PAUSE_MS)),
+        () => ask(peer, signal, Math.min(2 * pause, MAX_SERIAL_PAUSE_MS)),
         () => {},
       );
     };
-    const newcomers = [...listed].filter(([address]) => !this.#surveyed.has(address));
+    const added = [...listed].filter(([address]) => !this.#serialQueries.has(address));
     await Promise.all(
-      newcomers.map(([address, peer]) => {
+      added.map(([address, peer]) => {
         const asking = new AbortController();
-        this.#surveyed.set(address, asking);
+        this.#serialQueries.set(address, asking);
         return ask(peer, asking.signal, SERIAL_WAIT_MS);
       }),
     );
   }
 
   close(): void {
-    this.#round.abort();
-    for (const asking of this.#surveyed.values()) asking.abort();
+    this.#notifying.abort();
+    for (const asking of this.#serialQueries.values()) asking.abort();
   }
 
   async #serialOf(name: string, peer: Peer): Promise<number | undefined> {
@@ -91,11 +95,11 @@ export class Notifier {
     return askUdp(address, request, { signal, key, from });
   }
 
-  async #tell(peer: Peer, request: Request, round: AbortSignal): Promise<void> {
+  async #notifyPeer(peer: Peer, request: Request, superseded: AbortSignal): Promise<void> {
     let why = "";
-    for (const wait of TRIES_MS) {
+    for (const wait of NOTIFY_WAITS_MS) {
       const attempt = new AbortController();
-      const over = sleep(wait, undefined, { signal: round })
+      const over = sleep(wait, undefined, { signal: superseded })
         .catch(() => {})
         .then(() => attempt.abort());
       try {
@@ -106,7 +110,7 @@ export class Notifier {
         why = attempt.signal.aborted ? "it did not answer" : causeOf(error);
       }
       await over;
-      if (round.aborted) return;
+      if (superseded.aborted) return;
     }
     const secondary = formatAddress(peer.address);
     this.#log.warn(

@@ -5,7 +5,7 @@ import { FIXED_BYTES } from "./wire/record.js";
 // Reads just what answering needs, in one pass and without making a string: this runs for every
 // packet, where the general parser in wire/message.ts would halve the rate.
 
-/** A query has no use for more records than an IXFR's SOA, an OPT and a TSIG; a few more are let by. */
+/** A query has no use for more records than an IXFR's SOA, an OPT and a TSIG; a few more are allowed. */
 const MAX_RECORDS = 8;
 
 export interface Query {

@@ -12,7 +12,7 @@ const BUCKETS = 2 ** 18;
 export interface RateLimit {
   /** Answers a second to one IPv4 /24 or IPv6 /56. 0 is no limit. */
   readonly rate: number;
-  /** One in this many queries over the limit gets a truncated reply, so a real asker retries over TCP. 0 is none. */
+  /** One in this many queries over the limit gets a truncated reply, so a real client retries over TCP. 0 is none. */
   readonly slip: number;
   readonly exempt: ReadonlyArray<{ readonly address: string; readonly bits: number }>;
 }
@@ -31,7 +31,7 @@ const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6"
 export class RateLimiter {
   readonly #limit: RateLimit;
   readonly #exempt = new BlockList();
-  /** Unknown to askers, so that none can choose a network that shares another's bucket. */
+  /** Unknown to clients, so that none can choose a network that shares another's bucket. */
   readonly #seed = randomInt(2 ** 31);
   /** For each bucket, the second that it counts and its count. */
   readonly #buckets = new Uint32Array(2 * BUCKETS);
@@ -43,7 +43,7 @@ export class RateLimiter {
   }
 
   /** `now` is in milliseconds, on any clock that does not jump. */
-  judge(address: string, now: number): "answer" | "slip" | "drop" {
+  classify(address: string, now: number): "answer" | "slip" | "drop" {
     const { rate, slip } = this.#limit;
     if (rate === 0) return "answer";
     const at = 2 * this.#bucketOf(address);

@@ -25,7 +25,7 @@ export function emptyReplyBytes({ nameEnd, edns }: Query): number {
   return nameEnd + 4 + (edns ? OPT_BYTES : 0);
 }
 
-/** The opcode and RD are the asker's. RA is never set, and AD, CD and Z are cleared. */
+/** The opcode and RD are the client's. RA is never set, and AD, CD and Z are cleared. */
 function replyFlags(query: Buffer, flags: number, rcode: number): number {
   return (query.readUInt16BE(2) & (OPCODE_MASK | FLAG.RD)) | FLAG.QR | flags | (rcode & 0xf);
 }

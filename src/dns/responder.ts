@@ -8,7 +8,7 @@ import { chooseTransfer, soaOnly, type Transfer, transferMessages } from "./tran
 import { CLASS, FLAG, HEADER_BYTES, Malformed, OPCODE_MASK, RCODE, TYPE } from "./wire/codes.js";
 import { MAX_MESSAGE_BYTES, type Message, parseMessage } from "./wire/message.js";
 import { readSoa } from "./wire/record.js";
-import { appendUnsignedError, readTsig, TSIG_MENDS, TsigSession } from "./wire/tsig.js";
+import { appendUnsignedError, readTsig, TSIG_CAUSES, TsigSession } from "./wire/tsig.js";
 import type { TsigKey } from "./wire/tsig-key.js";
 
 /** A secondary, with its key read from the environment. */
@@ -17,21 +17,21 @@ export interface Peer {
   readonly key: TsigKey | undefined;
 }
 
-/** All that is served at one moment. */
-export interface Served {
+/** All that the server answers from. */
+export interface ServedZone {
   readonly table: Table;
   readonly journal: readonly Delta[];
   readonly peers: readonly Peer[];
 }
 
-export interface Asker {
+export interface Client {
   readonly address: string;
   readonly transport: "udp" | "tcp";
 }
 
 export interface Observer {
-  transferring(asker: Asker, kind: Transfer["kind"], serial: number): void;
-  refused(asker: Asker, why: string): void;
+  transferring(client: Client, kind: Transfer["kind"], serial: number): void;
+  refused(client: Client, why: string): void;
 }
 
 /** One message, a stream of them for a transfer over TCP, or silence. */
@@ -39,18 +39,18 @@ export type Response = Buffer | Generator<Buffer> | undefined;
 
 interface Exchange {
   readonly query: Query;
-  readonly asker: Asker;
-  readonly served: Served;
+  readonly client: Client;
+  readonly served: ServedZone;
   readonly observer: Observer;
 }
 
-/** A reply to a reply could bounce between two servers for ever. */
-function deservesReply(message: Buffer): boolean {
+/** A reply to another reply could bounce between two servers for ever. */
+function isQuery(message: Buffer): boolean {
   return message.length >= HEADER_BYTES && (message.readUInt16BE(2) & FLAG.QR) === 0;
 }
 
-function limitOf({ query, asker }: Exchange): number {
-  return asker.transport === "udp" ? udpLimit(query) : MAX_MESSAGE_BYTES;
+function limitOf({ query, client }: Exchange): number {
+  return client.transport === "udp" ? udpLimit(query) : MAX_MESSAGE_BYTES;
 }
 
 function transfer(
@@ -58,18 +58,18 @@ function transfer(
   { questions, authorities }: Message,
   session: TsigSession | undefined,
 ): Response {
-  const { query, asker, served, observer } = exchange;
+  const { query, client, served, observer } = exchange;
   const { table, journal, peers } = served;
   const refuse = (rcode: number): Buffer => session?.sign(reply(query, 0, rcode)) ?? reply(query, 0, rcode);
-  if (query.type === TYPE.AXFR && asker.transport === "udp") return refuse(RCODE.NOTIMP);
+  if (query.type === TYPE.AXFR && client.transport === "udp") return refuse(RCODE.NOTIMP);
 
-  const host = parseIp(asker.address);
+  const host = parseIp(client.address);
   const listed = peers.filter(({ address }) => address.host === host);
   const signedWith = ({ name, algorithm, secret }: TsigKey): boolean =>
     session?.key.name === name && session.key.algorithm === algorithm && session.key.secret === secret;
   if (!listed.some(({ key }) => !key || signedWith(key))) {
     observer.refused(
-      asker,
+      client,
       listed.length > 0 ? "it is not signed with that secondary's key" : "it is not among the secondaries",
     );
     return refuse(RCODE.REFUSED);
@@ -79,16 +79,16 @@ function transfer(
   const soa = query.type === TYPE.IXFR ? authorities.find(({ type }) => type === TYPE.SOA) : undefined;
   if (query.type === TYPE.IXFR && !soa) return refuse(RCODE.FORMERR);
   // Over UDP the SOA alone tells the secondary to come back over TCP (RFC 1995 §2).
-  if (asker.transport === "udp") return transferMessages(query, soaOnly(table), session).next().value;
+  if (client.transport === "udp") return transferMessages(query, soaOnly(table), session).next().value;
   const chosen = chooseTransfer(table, journal, soa && readSoa(soa.data).serial);
-  observer.transferring(asker, chosen.kind, table.serial);
+  observer.transferring(client, chosen.kind, table.serial);
   return transferMessages(query, chosen, session);
 }
 
 /** What is wrong with a query whatever it asks about, as a response code. */
-function faultOf({ bytes, edns }: Query): number | undefined {
+function errorCodeOf({ bytes, edns }: Query): number | undefined {
   if (edns && edns.version !== 0) return RCODE.BADVERS;
-  // RFC 6891 §7: with an OPT, so that the asker does not take us for a server without EDNS.
+  // RFC 6891 §7: with an OPT, so that the client does not take us for a server without EDNS.
   if (edns?.damaged) return RCODE.FORMERR;
   return bytes.readUInt16BE(2) & OPCODE_MASK ? RCODE.NOTIMP : undefined;
 }
@@ -97,46 +97,46 @@ const isTransfer = ({ type }: Query): boolean => type === TYPE.AXFR || type === 
 
 function respondInFull(exchange: Exchange, message: Message, session?: TsigSession): Response {
   const { query, served } = exchange;
-  const fault = faultOf(query);
-  if (!fault && isTransfer(query)) return transfer(exchange, message, session);
-  const plain = fault
-    ? reply(query, 0, fault)
+  const errorCode = errorCodeOf(query);
+  if (!errorCode && isTransfer(query)) return transfer(exchange, message, session);
+  const plain = errorCode
+    ? reply(query, 0, errorCode)
     : answer(query, served.table, limitOf(exchange) - (session?.overhead ?? 0));
   return session?.sign(plain) ?? plain;
 }
 
-/** The rare queries, which are worth parsing whole: signed ones and transfers. */
+/** Handles signed queries and transfers, which are rare enough to be parsed whole. */
 function authenticate(exchange: Exchange): Response {
-  const { query, asker, served, observer } = exchange;
+  const { query, client, served, observer } = exchange;
   const message = parseMessage(query.bytes);
   const tsig = readTsig(message);
   if (!tsig) return respondInFull(exchange, message);
 
-  // Two secondaries may have different secrets under one name, so the asker's own comes first.
-  const host = parseIp(asker.address);
+  // Two secondaries may have different secrets under one name, so the client's own comes first.
+  const host = parseIp(client.address);
   const named = served.peers.filter(({ key }) => key?.name === tsig.name && key.algorithm === tsig.algorithm);
   const key = (named.find(({ address }) => address.host === host) ?? named[0])?.key;
   const session = key && new TsigSession(key);
   const error = session ? session.check(message, tsig) : "BADKEY";
   if (!error) return respondInFull(exchange, message, session);
 
-  observer.refused(asker, `TSIG failed with ${error}: ${TSIG_MENDS[error]}`);
+  observer.refused(client, `TSIG failed with ${error}: ${TSIG_CAUSES[error]}`);
   const refusal = reply(query, 0, RCODE.NOTAUTH);
   if (error === "BADKEY" || error === "BADSIG") return appendUnsignedError(refusal, tsig, error);
   return session?.signError(refusal, tsig, error);
 }
 
 /** The server's response to any bytes at all. */
-export function respond(message: Buffer, asker: Asker, served: Served, observer: Observer): Response {
-  if (!deservesReply(message)) return undefined;
+export function respond(message: Buffer, client: Client, served: ServedZone, observer: Observer): Response {
+  if (!isQuery(message)) return undefined;
   const query = parseQuery(message);
   if (!query) {
     return headerReply(message, message.readUInt16BE(2) & OPCODE_MASK ? RCODE.NOTIMP : RCODE.FORMERR);
   }
-  const exchange = { query, asker, served, observer };
+  const exchange = { query, client, served, observer };
   if (!query.signed && !isTransfer(query)) {
-    const fault = faultOf(query);
-    return fault ? reply(query, 0, fault) : answer(query, served.table, limitOf(exchange));
+    const errorCode = errorCodeOf(query);
+    return errorCode ? reply(query, 0, errorCode) : answer(query, served.table, limitOf(exchange));
   }
   try {
     const response = authenticate(exchange);
@@ -147,8 +147,8 @@ export function respond(message: Buffer, asker: Asker, served: Served, observer:
   }
 }
 
-/** A reply no larger than the query, which sends the asker to TCP. */
+/** A reply no larger than the query, which sends the client to TCP. */
 export function truncate(message: Buffer): Buffer | undefined {
-  const query = deservesReply(message) ? parseQuery(message) : undefined;
+  const query = isQuery(message) ? parseQuery(message) : undefined;
   return query && reply(query, FLAG.TC, RCODE.NOERROR);
 }

@@ -4,32 +4,34 @@ import type { Address } from "../input/address.js";
 import type { Log } from "../log.js";
 import { type Counters, resultOf } from "./counters.js";
 import { type Delta, extendJournal } from "./journal.js";
-import { closeListeners, type Listener, listen } from "./listen.js";
+import { closeListeners, type DnsListener, listen } from "./listen.js";
 import { type RateLimit, RateLimiter } from "./rate-limit.js";
 import { headerReply } from "./reply.js";
 import {
-  type Asker,
+  type Client,
   type Observer,
   type Peer,
   type Response,
   respond,
-  type Served,
+  type ServedZone,
   truncate,
 } from "./responder.js";
-import { Table, type TableData } from "./table.js";
+import { Table } from "./table.js";
+import type { TableData, TablePatch } from "./table-format.js";
 import { Connections, type TcpLimits } from "./tcp.js";
 import { RCODE } from "./wire/codes.js";
 
 /** Anyone can cause a refusal, so at most one in this time reaches the log. */
 const WARNING_GAP_MS = 5000;
 
-/** A version of the zone, ready to serve. */
-export interface Edition {
-  readonly table: TableData;
-  /** How it differs from the last one, if that is known and small. */
+interface UpdateContext {
+  /** How the records differ from those of the last version, if that is known and small. */
   readonly delta: Delta | undefined;
   readonly peers: readonly Peer[];
 }
+
+/** What the server is to answer from now on: a whole table, or a patch for the one that it has. */
+export type ZoneUpdate = UpdateContext & ({ readonly table: TableData } | { readonly patch: TablePatch });
 
 export interface ServerOptions {
   readonly rateLimit: RateLimit;
@@ -44,8 +46,8 @@ export class DnsServer {
   readonly #counters: Counters;
   readonly #limiter: RateLimiter;
   readonly #connections: Connections;
-  #listeners: Listener[] = [];
-  #served: Served;
+  #listeners: DnsListener[] = [];
+  #served: ServedZone;
   #lastWarning = -Infinity;
 
   readonly #observer: Observer = {
@@ -57,7 +59,11 @@ export class DnsServer {
     refused: ({ address }, why) => this.#warn(address, `refused a request from ${address}: ${why}`),
   };
 
-  constructor({ table, peers }: Edition, { rateLimit, counters, log, tcpLimits }: ServerOptions) {
+  constructor(
+    table: TableData,
+    peers: readonly Peer[],
+    { rateLimit, counters, log, tcpLimits }: ServerOptions,
+  ) {
     this.#served = { table: new Table(table), journal: [], peers };
     this.#log = log;
     this.#counters = counters;
@@ -70,23 +76,22 @@ export class DnsServer {
 
   /** Resolves with the addresses, each with its real port. */
   async listen(addresses: readonly Address[]): Promise<Address[]> {
-    this.#listeners = await listen(addresses);
-    for (const { udp, tcp } of this.#listeners) {
-      udp.on("message", (message, from) => this.#onDatagram(udp, message, from));
-      tcp.on("connection", (socket) => this.#connections.accept(socket));
-    }
+    this.#listeners = await listen(addresses, {
+      onDatagram: (socket, message, from) => this.#onDatagram(socket, message, from),
+      onConnection: (socket) => this.#connections.accept(socket),
+      log: this.#log,
+    });
     return this.#listeners.map(({ address }) => address);
   }
 
-  /** One assignment: each query sees the old zone or the new one, whole. */
-  publish({ table, delta, peers }: Edition): void {
-    const { journal, table: old } = this.#served;
-    const unchanged = table.serial === old.serial;
-    this.#served = {
-      table: new Table(table),
-      journal: unchanged ? journal : extendJournal(journal, delta),
-      peers,
-    };
+  /** This is synchronous, so each query sees the old version or the new one, whole. */
+  publish(update: ZoneUpdate): void {
+    let { table, journal } = this.#served;
+    const oldSerial = table.serial;
+    if ("patch" in update) table.applyPatch(update.patch);
+    else table = new Table(update.table);
+    if (table.serial !== oldSerial) journal = extendJournal(journal, update.delta);
+    this.#served = { table, journal, peers: update.peers };
   }
 
   async close(): Promise<void> {
@@ -96,7 +101,7 @@ export class DnsServer {
   }
 
   #onDatagram(socket: Socket, message: Buffer, { address, port }: RemoteInfo): void {
-    const verdict = port === 0 ? "drop" : this.#limiter.judge(address, performance.now());
+    const verdict = port === 0 ? "drop" : this.#limiter.classify(address, performance.now());
     let reply: Response;
     if (verdict === "answer") {
       reply = this.#respond(message, { address, transport: "udp" });
@@ -107,17 +112,17 @@ export class DnsServer {
     if (Buffer.isBuffer(reply)) socket.send(reply, port, address);
   }
 
-  #respond(message: Buffer, asker: Asker): Response {
+  #respond(message: Buffer, client: Client): Response {
     let response: Response;
     try {
-      response = respond(message, asker, this.#served, this.#observer);
+      response = respond(message, client, this.#served, this.#observer);
     } catch (error) {
-      // A fault of ours must cost one answer, not the server.
-      this.#warn(asker.address, `failed to answer ${asker.address}: ${causeOf(error)}`);
+      // A bug of ours must cost one answer, and not end the server.
+      this.#warn(client.address, `failed to answer ${client.address}: ${causeOf(error)}`);
       response = headerReply(message, RCODE.SERVFAIL);
     }
     this.#counters.add(
-      asker.transport,
+      client.transport,
       !response || Buffer.isBuffer(response) ? resultOf(response) : "transfer",
     );
     return response;

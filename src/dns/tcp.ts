@@ -38,7 +38,7 @@ export class Connections {
       clearTimeout(idle);
       this.#forget(socket);
     });
-    this.#touch(socket, this.#querying, this.#limits.connections);
+    this.#markActive(socket, this.#querying, this.#limits.connections);
     this.#serve(socket, idle).then(
       () => socket.end(),
       () => socket.destroy(),
@@ -55,11 +55,11 @@ export class Connections {
   }
 
   /** When full, the idlest connection makes room: refusing the newest would let idlers lock everyone out. */
-  #touch(socket: Socket, pool: Set<Socket>, most: number): void {
+  #markActive(socket: Socket, pool: Set<Socket>, limit: number): void {
     this.#forget(socket);
     if (socket.destroyed) return;
     const [idlest] = pool;
-    if (idlest && pool.size >= most) {
+    if (idlest && pool.size >= limit) {
       this.#forget(idlest);
       idlest.destroy();
     }
@@ -74,13 +74,13 @@ export class Connections {
       if (response === undefined) return;
       const single = Buffer.isBuffer(response);
       for (const message of single ? [response] : response) {
-        if (!single) this.#touch(socket, this.#transferring, this.#limits.transfers);
+        if (!single) this.#markActive(socket, this.#transferring, this.#limits.transfers);
         await send(socket, message);
         idle.refresh();
         // A write that the kernel takes at once would otherwise never let other sockets have a turn.
         await nextTurn();
       }
-      this.#touch(socket, this.#querying, this.#limits.connections);
+      this.#markActive(socket, this.#querying, this.#limits.connections);
     }
   }
 }

@@ -4,7 +4,7 @@ import { type Address, formatAddress } from "../input/address.js";
 import type { Log } from "../log.js";
 import { Counters } from "./counters.js";
 import type { RateLimit } from "./rate-limit.js";
-import type { Edition } from "./server.js";
+import type { ZoneUpdate } from "./server.js";
 
 export interface ThreadSetup {
   readonly addresses: readonly Address[];
@@ -19,7 +19,7 @@ export type ThreadEvent =
 
 /**
  * Runs the server on a thread of its own, so that parsing and signing a large registry hold up no query.
- * It listens only from its first zone on: until then askers find a closed port and try another server,
+ * It listens only from its first zone on: until then clients find a closed port and try another server,
  * where an empty zone would have them cache that every entry is missing.
  */
 export class ServerThread {
@@ -54,10 +54,14 @@ export class ServerThread {
     });
   }
 
-  /** Resolves once queries are answered from this edition, whose table is given away. */
-  async publish(edition: Edition): Promise<void> {
+  /** Resolves once queries are answered from this update. Its buffers move to the other thread. */
+  async publish(update: ZoneUpdate): Promise<void> {
     if (this.#ended) return;
-    this.#worker.postMessage(edition, [edition.table.nodes.buffer, edition.table.slots.buffer]);
+    const arrays = "patch" in update ? [update.patch.nodes] : [update.table.nodes, update.table.slots];
+    this.#worker.postMessage(
+      update,
+      arrays.map(({ buffer }) => buffer),
+    );
     await new Promise<void>((done) => this.#waiting.push(done));
   }
 

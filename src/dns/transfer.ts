@@ -4,7 +4,7 @@ import { reply } from "./reply.js";
 import { isLater } from "./serial.js";
 import type { Table } from "./table.js";
 import { FLAG, RCODE, TYPE } from "./wire/codes.js";
-import { encodeRecord, txtData } from "./wire/record.js";
+import { encodeRecord, SOA_NUMBERS_BYTES, txtData } from "./wire/record.js";
 import type { TsigSession } from "./wire/tsig.js";
 
 /** Small enough that making one message delays no query noticeably. */
@@ -19,7 +19,7 @@ export interface Transfer {
 /** Versions in a journal differ in TXT records alone, so their SOAs differ in the serial alone. */
 function soaAt({ apex, soa }: Table, serial: number): Buffer {
   const record = Buffer.concat([apex, soa]);
-  record.writeUInt32BE(serial, record.length - 20);
+  record.writeUInt32BE(serial, record.length - SOA_NUMBERS_BYTES);
   return record;
 }
 
@@ -38,22 +38,31 @@ function* differences(table: Table, deltas: readonly Delta[]): Generator<Buffer>
   }
 }
 
-function* betweenSoas(table: Table, records: Iterable<Buffer>): Generator<Buffer> {
-  yield soaAt(table, table.serial);
+/** The serial is a parameter because the table may be patched before the last record is sent. */
+function* betweenSoas(table: Table, serial: number, records: Iterable<Buffer>): Generator<Buffer> {
+  yield soaAt(table, serial);
   yield* records;
-  yield soaAt(table, table.serial);
+  yield soaAt(table, serial);
 }
 
 export function soaOnly(table: Table): Transfer {
   return { kind: "SOA", records: [soaAt(table, table.serial)] };
 }
 
-/** What to send to a secondary that has version `has` (RFC 1995 §4), or that asks for all (RFC 5936 §2.2). */
-export function chooseTransfer(table: Table, journal: readonly Delta[], has: number | undefined): Transfer {
-  if (has !== undefined && (has === table.serial || isLater(has, table.serial))) return soaOnly(table);
-  const start = journal.findIndex(({ from }) => from === has);
-  if (start < 0) return { kind: "AXFR", records: betweenSoas(table, table.records()) };
-  return { kind: "IXFR", records: betweenSoas(table, differences(table, journal.slice(start))) };
+/** What to send to a secondary that has `theirSerial` (RFC 1995 §4), or that asks for all (RFC 5936 §2.2). */
+export function chooseTransfer(
+  table: Table,
+  journal: readonly Delta[],
+  theirSerial: number | undefined,
+): Transfer {
+  if (theirSerial !== undefined && (theirSerial === table.serial || isLater(theirSerial, table.serial)))
+    return soaOnly(table);
+  const start = journal.findIndex(({ from }) => from === theirSerial);
+  if (start < 0) return { kind: "AXFR", records: betweenSoas(table, table.serial, table.records()) };
+  return {
+    kind: "IXFR",
+    records: betweenSoas(table, table.serial, differences(table, journal.slice(start))),
+  };
 }
 
 /** Packs a transfer into messages, each made and signed only when the socket is ready for it. */

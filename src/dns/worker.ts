@@ -2,15 +2,15 @@ import { parentPort, workerData } from "node:worker_threads";
 import { causeOf } from "../error.js";
 import type { Log } from "../log.js";
 import { Counters } from "./counters.js";
-import { DnsServer, type Edition } from "./server.js";
+import { DnsServer, type ZoneUpdate } from "./server.js";
 import type { ThreadEvent, ThreadSetup } from "./thread.js";
 
-// The far side of thread.ts.
+// The answering thread, which thread.ts starts.
 
 const { addresses, rateLimit, counters }: ThreadSetup = workerData;
-const tell = (event: ThreadEvent): void => parentPort?.postMessage(event);
+const send = (event: ThreadEvent): void => parentPort?.postMessage(event);
 const forward = (level: keyof Log) => (fields: object, message: string) =>
-  tell({ type: "log", level, fields, message });
+  send({ type: "log", level, fields, message });
 const log = {
   debug: forward("debug"),
   info: forward("info"),
@@ -20,17 +20,22 @@ const log = {
 
 let server: DnsServer | undefined;
 
-parentPort?.on("message", async (edition: Edition) => {
-  if (server) {
-    server.publish(edition);
-    tell({ type: "published" });
-    // This heap is so small and still that it would keep many old tables. Collecting it takes moments.
-    return globalThis.gc?.();
-  }
+parentPort?.on("message", async (update: ZoneUpdate) => {
   try {
-    server = new DnsServer(edition, { rateLimit, counters: new Counters(counters), log });
-    tell({ type: "published", listening: await server.listen(addresses) });
+    if (server) {
+      server.publish(update);
+      send({ type: "published" });
+      // This thread allocates so little that the replaced table would stay in memory for a long time.
+      if ("table" in update) globalThis.gc?.();
+    } else if ("table" in update) {
+      server = new DnsServer(update.table, update.peers, {
+        rateLimit,
+        counters: new Counters(counters),
+        log,
+      });
+      send({ type: "published", listening: await server.listen(addresses) });
+    } else throw new Error("the DNS server was given a patch before its first zone");
   } catch (error) {
-    tell({ type: "failed", message: causeOf(error) });
+    send({ type: "failed", message: causeOf(error) });
   }
 });

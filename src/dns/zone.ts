@@ -5,7 +5,7 @@ import { TYPE } from "./wire/codes.js";
 import { encodeName, escapeLabel } from "./wire/name.js";
 import type { ResourceRecord } from "./wire/record.js";
 
-/** NOTIFY carries each change at once. These only bound the delay when every NOTIFY is lost. */
+/** NOTIFY carries each change at once. These timers only bound the delay when every NOTIFY is lost. */
 const REFRESH_SECONDS = 60;
 const RETRY_SECONDS = 15;
 const NAMESERVER_TTL = 3600;

@@ -1,8 +1,20 @@
 import fc from "fast-check";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { respond } from "../../src/dns/responder.js";
-import { compileTable, Table } from "../../src/dns/table.js";
-import { decode, ixfr, opt, query, startServer, tcp, u16, udp, wireName, zoneOf } from "../support/dns.js";
+import { Table } from "../../src/dns/table.js";
+import {
+  compileTable,
+  decode,
+  ixfr,
+  opt,
+  query,
+  startServer,
+  tcp,
+  u16,
+  udp,
+  wireName,
+  zoneOf,
+} from "../support/dns.js";
 import { NAME } from "../support/registry.js";
 
 const [A, NS, SOA, TXT, AAAA, ANY] = [1, 2, 6, 16, 28, 255];
@@ -185,9 +197,9 @@ describe("a malformed query", () => {
     expect(decode(await udp(address, ...ignored, query(API, TXT, { id: 7 }))).id).toBe(7);
   });
 
-  test("never throws, and never draws more than a bounded reply", () => {
+  test("never throws, and never draws more than a bounded reply", async () => {
     const key = { name: "k", algorithm: "hmac-sha256", secret: "A".repeat(43) };
-    const served = { table: new Table(compileTable(ZONE)), journal: [], peers: [{ address, key }] };
+    const served = { table: new Table(await compileTable(ZONE)), journal: [], peers: [{ address, key }] };
     const tsigData = Buffer.concat([
       wireName("hmac-sha256"),
       u16(0, 0, 0, 300, 32),
@@ -226,13 +238,15 @@ describe("a malformed query", () => {
   });
 });
 
-test("every one of many names is found, and no other", () => {
+test("every one of many names is found, and no other", async () => {
   const labels = Array.from({ length: 3000 }, (_, index) => `c${index}.capability.r${index % 7}`);
-  const table = new Table(compileTable(zoneOf(Object.fromEntries(labels.map((label) => [label, [label]])))));
+  const table = new Table(
+    await compileTable(zoneOf(Object.fromEntries(labels.map((label) => [label, [label]])))),
+  );
   const textAt = (label) => {
     const name = wireName(`${label}.${NAME}`);
     const node = table.find(name, 0, name.length);
-    return node && table.set(node, TXT).records.subarray(13).toString();
+    return node && table.recordSet(node, TXT).records.subarray(13).toString();
   };
   expect(labels.map(textAt)).toEqual(labels);
   expect(labels.filter((label) => textAt(`x${label}`))).toEqual([]);

@@ -6,7 +6,7 @@ import { NAME } from "../support/registry.js";
 
 const limiter = (limit = {}) => new RateLimiter({ ...DEFAULT_RATE_LIMIT, rate: 2, ...limit });
 const verdicts = (judge, addresses, now = 5000) =>
-  addresses.map((address) => judge.judge(address, now)).join(" ");
+  addresses.map((address) => judge.classify(address, now)).join(" ");
 
 test("past the rate every second query slips, until the next second", () => {
   const judge = limiter();
@@ -41,7 +41,7 @@ test("a flood of other sources does not reset a victim's count", () => {
   const judge = limiter({ slip: 0 });
   verdicts(judge, Array(2).fill("192.0.2.1"));
   for (let index = 0; index < 300_000; index++) {
-    judge.judge(`${index >> 16}.${(index >> 8) & 255}.${index & 255}.1`, 5000);
+    judge.classify(`${index >> 16}.${(index >> 8) & 255}.${index & 255}.1`, 5000);
   }
   expect(verdicts(judge, ["192.0.2.1"])).toBe("drop");
 });

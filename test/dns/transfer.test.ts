@@ -93,8 +93,8 @@ describe("who may transfer", () => {
 describe("what is transferred", () => {
   async function threeVersions() {
     const server = await startServer(zoneOf({ a: ["one"] }, 100), { peers: [peer()] });
-    server.publish(zoneOf({ a: ["two"] }, 101), delta(100, ["one"], ["two"]));
-    server.publish(zoneOf({}, 102), delta(101, ["two"], []));
+    await server.publish(zoneOf({ a: ["two"] }, 101), delta(100, ["one"], ["two"]));
+    await server.publish(zoneOf({}, 102), delta(101, ["two"], []));
     return server;
   }
   const WHOLE = [102, 2, 2, 1, 28, 102];
@@ -132,7 +132,7 @@ describe("what is transferred", () => {
     const { address, publish } = await startServer(zoneOf(texts("o"), 100), { peers: [peer()] });
     const socket = (await openTcp(address)).end(framed(AXFR));
     await once(socket, "readable");
-    publish(zoneOf(texts("n"), 101));
+    await publish(zoneOf(texts("n"), 101));
     expect(decode((await tcp(address, query(`c1.${NAME}`)))[0]).texts[0]).toMatch(/^n+$/);
     const messages = await readAll(socket);
     expect(messages.reduce((sum, message) => sum + message.readUInt16BE(6), 0)).toBe(4006);
@@ -184,6 +184,11 @@ test("the serial is the time or one more than the last, around the circle of RFC
 
 test("a TSIG setting is read as dig takes it, and a wrong one is never shown", () => {
   expect(parseTsigKey(` "HMAC-SHA256:XFR.:${SECRET}"\r\n`, "V")).toEqual(KEY);
+  const plain = `hmac-sha256:xfr:${SECRET}`;
+  const wrapped = `${plain.slice(0, 40)}\n${plain.slice(40)}`;
+  for (const text of [`${plain}\n`, `\ufeff${plain}\r\n`, `${plain}\u00a0`, wrapped, `'${wrapped}\n'\n`]) {
+    expect(parseTsigKey(text, "V")).toEqual(KEY);
+  }
   for (const text of [
     undefined,
     SECRET,

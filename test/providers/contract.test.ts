@@ -20,8 +20,7 @@ for (const [name, start] of Object.entries(HOSTED)) {
 }
 
 describe("built-in", () => {
-  const nothing = async () => {};
-  const options = { save: nothing, publish: nothing, clock: Date.now };
+  const options = { clock: Date.now };
   providerContract(() => ({ provider: new BuiltIn(registryOf({}), undefined, options) }), { shared: false });
 });
 

@@ -6,7 +6,7 @@ import { onTestFinished } from "vitest";
 import { Counters } from "../../src/dns/counters.js";
 import { DEFAULT_RATE_LIMIT } from "../../src/dns/rate-limit.js";
 import { DnsServer } from "../../src/dns/server.js";
-import { compileTable } from "../../src/dns/table.js";
+import { TableCompiler } from "../../src/dns/table-compiler.js";
 import { NAME } from "./registry.js";
 
 // Queries are put together here byte by byte, and replies are read by dns2, so neither rests on our codec.
@@ -73,6 +73,8 @@ export function zoneOf(texts, serial = 100) {
   return { settings: SETTINGS, serial, sets: new Map(sets) };
 }
 
+export const compileTable = (zone) => new TableCompiler().compile(zone);
+
 /** A log that keeps its messages in `lines`. */
 export function memoryLog() {
   const lines = [];
@@ -86,11 +88,12 @@ export async function startServer(
   { peers = [], host = "127.0.0.1", cleanUp = onTestFinished, ...options } = {},
 ) {
   const [log, counters] = [memoryLog(), new Counters()];
-  const edition = { table: compileTable(zone), delta: undefined, peers };
-  const server = new DnsServer(edition, { rateLimit: DEFAULT_RATE_LIMIT, counters, log, ...options });
+  const settings = { rateLimit: DEFAULT_RATE_LIMIT, counters, log, ...options };
+  const server = new DnsServer(await compileTable(zone), peers, settings);
   const [address] = await server.listen([{ host, port: 0 }]);
   cleanUp(() => server.close());
-  const publish = (next, delta = undefined) => server.publish({ table: compileTable(next), delta, peers });
+  const publish = async (next, delta = undefined) =>
+    server.publish({ table: await compileTable(next), delta, peers });
   return { address, log, counters, publish };
 }
 

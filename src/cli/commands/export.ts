@@ -26,16 +26,13 @@ async function exportRegistry(options: FileOptions & { format: "zone" | "json" }
   const registry = options.format === "json" ? { ...loaded, apex: false } : loaded;
   const signer = new CachingSigner(requireSigningKey(options, registry));
   const cache = new VerifiedRecordCache(BUILT_IN);
-  let zone: Zone | undefined;
-  const save = async (latest: Zone): Promise<void> => {
-    zone = latest;
-  };
-  const provider = new BuiltIn(registry, undefined, { save, publish: async () => {}, clock: Date.now });
+  const provider = new BuiltIn(registry, undefined, { clock: Date.now });
 
   const { error, problems } = await reconcile(
     { name: BUILT_IN, provider, cache },
     { registry, keys: [signer.key], signer, now: Date.now(), signal: stopSignal(), onProgress: showProgress },
   );
+  const zone = provider.zone();
   if (!zone || error !== undefined || problems.length > 0) {
     throw new RegionError("invalid_file", error ?? problems.map(describeProblem).join("\n"));
   }

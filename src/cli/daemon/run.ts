@@ -1,12 +1,16 @@
+import { NameServer, type NameServerSettings } from "../../dns/name-server.js";
 import { causeOf, RegionError } from "../../error.js";
 import { Follower, type Reading } from "../../input/follow.js";
 import type { Log } from "../../log.js";
 import { Daemon, type TargetSpec } from "../../reconcile/daemon.js";
 import type { Goal } from "../../reconcile/loop.js";
+import { VerifiedRecordCache } from "../../reconcile/verified-cache.js";
 import { type Loaded, loadRegistry } from "../../registry/load.js";
+import { BUILT_IN } from "../../registry/read-targets.js";
 import type { Signer } from "../../signing/signer.js";
 import { StateFolder } from "../../state/folder.js";
-import { Store } from "../../state/store.js";
+import { SavedRegistry } from "../../state/saved-registry.js";
+import { SavedZone } from "../../state/saved-zone.js";
 import { createLog } from "../log.js";
 import { statePath } from "../options.js";
 import { showProgress } from "../progress.js";
@@ -17,7 +21,6 @@ import { developmentKey } from "./development-key.js";
 import { Goals } from "./goals.js";
 import { keepHeapSmall } from "./heap.js";
 import { checkHttpOptions, serveHttp } from "./http.js";
-import { NameServer, type NameServerSettings } from "./name-server.js";
 import type { DaemonOptions } from "./options.js";
 
 /** What a daemon does: answer DNS itself, keep the file's targets in step, or both. */
@@ -34,7 +37,8 @@ class Run {
   readonly #duties: Duties;
   readonly #log: Log = createLog();
   readonly #state: StateFolder;
-  readonly #store: Store;
+  readonly #savedZone: SavedZone;
+  readonly #savedRegistry: SavedRegistry<null>;
   readonly #goals: Goals;
   readonly #daemon: Daemon;
   readonly #follower: Follower<Loaded & { key: Signer | undefined }>;
@@ -49,7 +53,8 @@ class Run {
     this.#options = options;
     this.#duties = duties;
     this.#state = new StateFolder(statePath(options), log);
-    this.#store = new Store(this.#state);
+    this.#savedZone = new SavedZone(this.#state);
+    this.#savedRegistry = new SavedRegistry(this.#state, this.#savedZone);
     this.#goals = new Goals(options, {
       sync: duties.sync,
       developmentKey: duties.dns && (() => developmentKey(this.#state.path, log)),
@@ -81,6 +86,8 @@ class Run {
       this.#follower.close();
       await this.#daemon.stop();
       await this.#saveLastGood();
+      await this.#savedZone.close();
+      await this.#savedRegistry.close();
       for (const cleanUp of this.#cleanUps.toReversed()) await cleanUp();
     }
   }
@@ -91,7 +98,7 @@ class Run {
     const first = this.#waiting?.[0];
     // A wrong key is the operator's slip of this very moment; an invalid file may be anyone's, of any age.
     const invalid = first?.error instanceof RegionError && first.error.code === "invalid_file";
-    const lastGood = dns && invalid ? await this.#store.readLastGood() : undefined;
+    const lastGood = dns && invalid ? (await this.#savedRegistry.read())?.registry : undefined;
     const registry = first?.error ? lastGood : first?.value.registry;
     if (!first || !registry) throw first?.error;
     if (!dns) chooseTargets(this.#options.file, registry);
@@ -101,15 +108,17 @@ class Run {
       ? this.#goals.fromLastGood(registry)
       : this.#goals.from(registry, first.value.key, "all");
     if (dns) {
-      const server = await NameServer.open(registry, dns, {
-        state: this.#state,
-        store: this.#store,
+      const server = await NameServer.open(registry, {
+        ...dns,
+        store: this.#savedZone,
+        saved: await this.#savedZone.open(registry.name),
+        env: process.env,
         log: this.#log,
         wake: () => this.#daemon.wake(),
       });
       this.#nameServer = server;
       this.#cleanUps.push(() => server.close());
-      if (first.error && !server.resumed) throw first.error;
+      if (first.error && !server.provider.hasZone) throw first.error;
     }
     await this.#serveHttp();
     if (!first.error) {
@@ -159,13 +168,20 @@ class Run {
       }),
     );
     this.#nameServer?.configure(registry);
-    this.#daemon.adopt(goal, this.#nameServer ? [this.#nameServer.target, ...outside] : outside);
+    const provider = this.#nameServer?.provider;
+    const cache = new VerifiedRecordCache(BUILT_IN, this.#state);
+    const builtIn = provider && {
+      name: BUILT_IN,
+      definition: "",
+      open: () => ({ name: BUILT_IN, provider, cache }),
+    };
+    this.#daemon.adopt(goal, builtIn ? [builtIn, ...outside] : outside);
   }
 
   /** After the pass, so that it delays no answer. */
   async #saveLastGood(): Promise<void> {
     const { goal } = this.#daemon;
-    if (goal && this.#nameServer) await this.#store.saveLastGood(goal.registry);
+    if (goal && this.#nameServer) await this.#savedRegistry.save(goal.registry, null);
   }
 }
 

@@ -5,6 +5,9 @@ import { writeName } from "./name.js";
 /** The type, class, TTL and data length that follow a record's name. */
 export const FIXED_BYTES = 10;
 
+/** An SOA record ends with five 32-bit numbers, of which the serial is the first. */
+export const SOA_NUMBERS_BYTES = 20;
+
 export interface ResourceRecord {
   readonly name: string;
   readonly type: number;
@@ -72,7 +75,7 @@ export function readTxt(data: Buffer): string {
 
 /** The numbers that end an SOA record's data, after its two names. */
 export function readSoa(data: Buffer): { serial: number; expire: number; minimum: number } {
-  if (data.length < 22) throw new Malformed("an SOA record is cut short");
-  const field = (index: number): number => data.readUInt32BE(data.length - 20 + 4 * index);
+  if (data.length < SOA_NUMBERS_BYTES + 2) throw new Malformed("an SOA record is cut short");
+  const field = (index: number): number => data.readUInt32BE(data.length - SOA_NUMBERS_BYTES + 4 * index);
   return { serial: field(0), expire: field(3), minimum: field(4) };
 }

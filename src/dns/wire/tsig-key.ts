@@ -13,7 +13,7 @@ export interface TsigKey {
 
 /** Reads `algorithm:name:base64-secret`, as `dig -y` takes it. An error names the variable, and shows none of it. */
 export function parseTsigKey(text: string | undefined, variable: string): TsigKey {
-  const refuse = (cause: string): never => {
+  const fail = (cause: string): never => {
     throw new RegionError(
       "invalid_settings",
       `${variable} ${cause}; it must hold hmac-sha256:name:base64-secret`,
@@ -21,20 +21,22 @@ export function parseTsigKey(text: string | undefined, variable: string): TsigKe
   };
   const parts = (text ?? "")
     .trim()
-    .replace(/^(["'])(.*)\1$/, "$2")
+    .replace(/^(["'])(.*)\1$/s, "$2")
     .split(":");
-  const [typed = "", dotted = "", secret = ""] = parts.map((part) => part.trim());
+  const [typed = "", dotted = "", wrapped = ""] = parts.map((part) => part.trim());
+  // `openssl rand -base64 64` breaks its output into lines.
+  const secret = wrapped.replace(/\s/g, "");
   const algorithm = ALGORITHMS.find((each) => each === typed.toLowerCase());
   const name = dotted.toLowerCase().replace(/\.$/, "");
-  if (!text?.trim()) refuse("is not set");
-  if (parts.length !== 3) refuse("does not have three parts");
-  if (!algorithm) return refuse(`names an algorithm other than ${ALGORITHMS.join(", ")}`);
+  if (!text?.trim()) fail("is not set");
+  if (parts.length !== 3) fail("does not have three parts");
+  if (!algorithm) return fail(`names an algorithm other than ${ALGORITHMS.join(", ")}`);
   if (name.length > 253 || !/^[\w-]{1,63}(\.[\w-]{1,63})*$/.test(name)) {
-    refuse("has a key name that is no DNS name");
+    fail("has a key name that is no DNS name");
   }
-  if (!/^[A-Za-z0-9+/]+={0,2}$/.test(secret)) refuse("has a secret that is not base64");
+  if (!/^[A-Za-z0-9+/]+={0,2}$/.test(secret)) fail("has a secret that is not base64");
   if (Buffer.byteLength(secret, "base64") < MIN_SECRET_BYTES) {
-    refuse(`has a secret of under ${MIN_SECRET_BYTES} bytes (make one with "openssl rand -base64 32")`);
+    fail(`has a secret of under ${MIN_SECRET_BYTES} bytes (make one with "openssl rand -base64 32")`);
   }
   return { algorithm, name, secret };
 }

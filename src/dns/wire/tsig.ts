@@ -15,7 +15,7 @@ const NOTHING = Buffer.alloc(0);
 const ERRORS = { BADSIG: 16, BADKEY: 17, BADTIME: 18, BADTRUNC: 22 } as const;
 export type TsigError = keyof typeof ERRORS;
 
-export const TSIG_MENDS: Readonly<Record<TsigError, string>> = {
+export const TSIG_CAUSES: Readonly<Record<TsigError, string>> = {
   BADSIG: "the two sides have different secrets for this key",
   BADKEY: "the key's name or algorithm is not known",
   BADTIME: "the two clocks are more than five minutes apart",
@@ -27,7 +27,7 @@ export class TsigFailure extends Error {
   readonly code: TsigError | undefined;
 
   constructor(code?: TsigError) {
-    super(code ? `TSIG failed with ${code}: ${TSIG_MENDS[code]}` : "the reply is not signed");
+    super(code ? `TSIG failed with ${code}: ${TSIG_CAUSES[code]}` : "the reply is not signed");
     this.code = code;
   }
 }
@@ -141,7 +141,7 @@ export class TsigSession {
     return this.#seal(message, { time: this.#now(), fudge: FUDGE_SECONDS, error: 0, other: NOTHING });
   }
 
-  /** Signs the refusal of a request with a good MAC. BADTIME keeps the asker's time and tells ours (§5.2.3). */
+  /** Signs the refusal of a request with a good MAC. BADTIME keeps the client's time and tells ours (§5.2.3). */
   signError(reply: Buffer, { time, fudge }: Tsig, error: "BADTIME" | "BADTRUNC"): Buffer {
     const other = error === "BADTIME" ? time48(this.#now()) : NOTHING;
     return this.#seal(reply, { time, fudge, error: ERRORS[error], other });
