@@ -2,20 +2,14 @@ import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import { causeOf, printable, type RegionError } from "../error.js";
 import type { Log } from "../log.js";
 import { entryId } from "../records/names.js";
-import type { Visit } from "./gateway.js";
+import type { RequestContext } from "./context.js";
 
 export type Action = "auth" | "verify" | "login" | "logout";
 
-/** What the proxy says of the request, beyond its host and path. */
-export interface Forwarded {
-  readonly method: string | undefined;
-  readonly client: string | undefined;
-}
-
-/** One log line and one count for each decision. It is never handed a token, a cookie or a query. */
+/** Logs and counts each decision. It is never given a token, a cookie or a query, so it cannot leak one. */
 export class Audit {
   readonly metrics = new Registry();
-  /** Why the file cannot be loaded, while that is so. */
+  /** Why the configuration file cannot be loaded, or undefined while it is valid. */
   fileError: string | undefined;
   readonly #log: Log;
   readonly #decisions = new Counter({
@@ -36,19 +30,19 @@ export class Audit {
     collectDefaultMetrics({ register: this.metrics });
   }
 
-  record(action: Action, visit: Visit, { method, client }: Forwarded, refusal?: RegionError): void {
+  record(action: Action, context: RequestContext, refusal?: RegionError): void {
     const result = refusal?.code ?? "allowed";
     this.#decisions.inc({ action, result });
-    const { via, caller } = visit;
-    const host = printable(visit.host);
-    const path = printable(visit.path);
+    const { method, forwardedFor, via, caller } = context;
+    const host = printable(context.host);
+    const path = printable(context.path);
     const line = {
       action,
       result,
       host,
       path,
       method: method && printable(method, 16),
-      client: client && printable(client),
+      client: forwardedFor && printable(forwardedFor),
       via,
       region: caller?.region,
       capability: caller?.capability,

@@ -20,8 +20,9 @@ import { readText } from "../input/text.js";
 import { registryKey } from "../records/entry.js";
 import { parseHost } from "../records/names.js";
 import { parsePublicKey, readPublicKey } from "../records/parse-key.js";
+import { type Network, parseNetwork } from "./client-address.js";
 import { parseRuleHost } from "./host.js";
-import { loosely, parseRulePath } from "./path.js";
+import { foldPath, parseRulePath } from "./path.js";
 import { type Rule, Rules } from "./rules.js";
 
 const MAX_FILE_BYTES = 2 ** 20;
@@ -34,6 +35,8 @@ export interface GatewayConfig {
   readonly singleUse: boolean;
   /** How long a cookie lasts, in seconds. */
   readonly session: number;
+  /** Load balancers in front of the proxy, whose addresses are not those of clients. */
+  readonly trustedProxies: readonly Network[];
   readonly rules: Rules;
 }
 
@@ -47,7 +50,7 @@ const milliseconds = (least: number, most: number) =>
     );
   });
 
-const TOP = {
+const TOP_LEVEL_FIELDS = {
   version: scalar(
     (typed) => typed === "1" || throwInvalidValue(`${quoted(typed)} is not known to this release; write 1`),
   ),
@@ -56,26 +59,28 @@ const TOP = {
   expiry_tolerance: milliseconds(0, MAX_LIFETIME_MS),
   max_lifetime: milliseconds(1000, MAX_LIFETIME_MS),
   replay_attack_mitigation: flag,
+  trusted_proxies: listOf(scalar(parseNetwork)),
 };
 
-const RULE = {
+const RULE_FIELDS = {
   host: scalar(parseRuleHost),
   path: scalar(parseRulePath),
   allow: listOf(scalar(parsePattern)),
   registry: scalar(parseRegistryUrl),
   audience: flag,
+  allow_preflight: flag,
 };
 
 /** Makes a path in the file absolute. */
-type Locate = (path: string) => string;
+type ResolvePath = (path: string) => string;
 
-const registryShape = (locate: Locate, touch: (path: string) => void) => ({
+const registryShape = (resolvePath: ResolvePath, onRead: (path: string) => void) => ({
   url: scalar(parseRegistryUrl),
   publickey: listOf(scalar((pem) => registryKey(parsePublicKey(pem, "value"), "value").pem)),
   publickey_file: listOf(
     scalar((path) => {
-      touch(locate(path));
-      return registryKey(readPublicKey(locate(path)), quoted(path)).pem;
+      onRead(resolvePath(path));
+      return registryKey(readPublicKey(resolvePath(path)), quoted(path)).pem;
     }),
   ),
   issuer: scalar(parseHost),
@@ -84,13 +89,13 @@ const registryShape = (locate: Locate, touch: (path: string) => void) => ({
   timeout: milliseconds(1, MAX_TIMEOUT_MS),
   resolvers: listOf(scalar(parseResolver)),
   data: plainText,
-  file: scalar(locate),
+  file: scalar(resolvePath),
   allow_unsigned: flag,
 });
 
-const hasMistake = (fields: object): boolean => Object.values(fields).includes(undefined);
+const hasInvalidField = (fields: object): boolean => Object.values(fields).includes(undefined);
 
-/** By URL. One that is wrong, and has been reported, is there with no value. */
+/** Returns the registries by URL. An invalid one is reported and maps to undefined, so rules may still name it. */
 function readRegistries(source: Source, shape: ReturnType<typeof registryShape>) {
   const registries = new Map<string, AcceptedRegistry | undefined>();
   const list = child(source.root, "acceptable_registries");
@@ -111,7 +116,7 @@ function readRegistries(source: Source, shape: ReturnType<typeof registryShape>)
         { ...rest, publickey: [...publickey, ...publickey_file] },
         `acceptable_registries[${index}]`,
       );
-    registries.set(fields.url, hasMistake(fields) ? undefined : source.attempt(node.offset, open));
+    registries.set(fields.url, hasInvalidField(fields) ? undefined : source.attempt(node.offset, open));
   }
   return registries;
 }
@@ -120,8 +125,15 @@ function readRules(source: Source, registries: ReadonlyMap<string, unknown>): Ru
   const seen = new Map<string, Array<{ rule: Rule; line: number }>>();
   source.require(source.root, "the file", "rules", "[]");
   for (const node of source.list(child(source.root, "rules"))) {
-    const fields = source.fields(node, "a rule", RULE);
-    const { host, path = "/", allow, registry, audience = false } = fields;
+    const fields = source.fields(node, "a rule", RULE_FIELDS);
+    const {
+      host,
+      path = "/",
+      allow,
+      registry,
+      audience = false,
+      allow_preflight: allowPreflight = false,
+    } = fields;
     source.require(node, "this rule", "host", "api.example.com");
     source.require(node, "this rule", "allow", "[london1/api]");
     if (registry !== undefined && !registries.has(registry)) {
@@ -130,29 +142,32 @@ function readRules(source: Source, registries: ReadonlyMap<string, unknown>): Ru
         `${quoted(registry)} is not in acceptable_registries; add it there`,
       );
     }
-    if (!host || !allow || hasMistake(fields)) continue;
-    const place = host + loosely(path);
-    const others = seen.get(place) ?? [];
-    const twin = others.find(({ rule }) => rule.path !== path || rule.registry === registry);
-    if (twin) {
-      source.report(node.offset, `the rule on line ${twin.line} is for the same host and path; join the two`);
+    if (!host || !allow || hasInvalidField(fields)) continue;
+    const hostAndPath = host + foldPath(path);
+    const others = seen.get(hostAndPath) ?? [];
+    const duplicate = others.find(({ rule }) => rule.path !== path || rule.registry === registry);
+    if (duplicate) {
+      source.report(
+        node.offset,
+        `the rule on line ${duplicate.line} is for the same host and path; join the two`,
+      );
     } else {
-      seen.set(place, [
+      seen.set(hostAndPath, [
         ...others,
-        { rule: { host, path, allow, registry, audience }, line: source.lineOf(node.offset) },
+        { rule: { host, path, allow, registry, audience, allowPreflight }, line: source.lineOf(node.offset) },
       ]);
     }
   }
   return [...seen.values()].flat().map(({ rule }) => rule);
 }
 
-/** Reads a gateway's file, calling `touch` with it and each key file. All mistakes are thrown at once. */
-export function loadConfig(file: string, touch: (path: string) => void = () => {}): GatewayConfig {
-  touch(file);
+/** Reads a gateway's file, calling `onRead` with its path and that of each key file. All mistakes are thrown at once. */
+export function loadConfig(file: string, onRead: (path: string) => void = () => {}): GatewayConfig {
+  onRead(file);
   const source = new Source(file, readText(file, MAX_FILE_BYTES));
-  const top = source.fields(source.root, "the file", TOP, ["acceptable_registries", "rules"]);
-  const locate: Locate = (path) => resolve(dirname(file), path.replaceAll("\\", "/"));
-  const registries = readRegistries(source, registryShape(locate, touch));
+  const top = source.fields(source.root, "the file", TOP_LEVEL_FIELDS, ["acceptable_registries", "rules"]);
+  const resolvePath: ResolvePath = (path) => resolve(dirname(file), path.replaceAll("\\", "/"));
+  const registries = readRegistries(source, registryShape(resolvePath, onRead));
   const rules = readRules(source, registries);
   source.finish();
   return {
@@ -164,6 +179,7 @@ export function loadConfig(file: string, touch: (path: string) => void = () => {
     },
     singleUse: top.replay_attack_mitigation ?? false,
     session: top.session ?? 8 * 3600,
+    trustedProxies: top.trusted_proxies ?? [],
     rules: new Rules(rules),
   };
 }

@@ -3,24 +3,17 @@ import { DEFAULT_MAX_LIFETIME_MS } from "../client/settings.js";
 import { type Caller, findCallerKey, type Verified, type Verifier, verifyToken } from "../client/verify.js";
 import { errnoOf, RegionError } from "../error.js";
 import type { GatewayConfig } from "./config.js";
+import type { RequestContext } from "./context.js";
 import { destinationOf } from "./login-link.js";
 import { Sessions } from "./session.js";
 
-/** A request under way. The gateway fills in what it learns, so that a refusal can say who was refused. */
-export interface Visit {
-  readonly host: string;
-  readonly path: string;
-  via?: "token" | "cookie";
-  caller?: Caller;
-}
-
-/** The gateway's decisions. Each method gives what was granted, or throws why not. */
+/** Makes the gateway's decisions. Each method returns what was granted, or throws the reason for refusing. */
 export class Gateway {
-  /** May be replaced at any time. Sessions, and the memory of used tokens, carry on. */
+  /** A reload replaces this. Sessions and the replay stores outlive it. */
   config: GatewayConfig;
   readonly #sessions: Sessions;
   readonly #usedTokens = new MemoryReplayStore();
-  /** Apart, so that busy services cannot leave staff without room. */
+  /** Sign-ins have their own replay store, so that busy services cannot fill it. */
   readonly #usedLogins = new MemoryReplayStore();
 
   constructor(config: GatewayConfig, secret: string) {
@@ -28,36 +21,45 @@ export class Gateway {
     this.#sessions = new Sessions(secret);
   }
 
-  async authorise(visit: Visit, token: string | undefined, cookie: string | undefined): Promise<Caller> {
-    if (cookie === undefined) return this.#byToken(visit, token);
-    if (token === undefined) return this.#byCookie(visit, cookie);
+  async authorise(
+    context: RequestContext,
+    token: string | undefined,
+    cookie: string | undefined,
+  ): Promise<Caller> {
+    if (cookie === undefined) return this.#authoriseToken(context, token);
+    if (token === undefined) return this.#authoriseCookie(context, cookie);
     try {
-      return await this.#byToken(visit, token);
+      return await this.#authoriseToken(context, token);
     } catch (error) {
-      // A dashboard's own scripts may send bearer tokens that are no business of ours.
-      if (errnoOf(error) === "token_malformed") return this.#byCookie(visit, cookie);
+      // A dashboard's own scripts may send bearer tokens that are meant for the dashboard itself.
+      if (errnoOf(error) === "token_malformed") return this.#authoriseCookie(context, cookie);
       throw error;
     }
   }
 
-  async verify(visit: Visit, token: string, audience: string | undefined): Promise<Verified> {
-    visit.via = "token";
-    const { verified } = await verifyToken(token, { ...this.#serviceVerifier(), audience });
-    visit.caller = verified;
+  async verify(context: RequestContext, token: string, audience: string | undefined): Promise<Verified> {
+    context.via = "token";
+    const { verified } = await verifyToken(
+      token,
+      { ...this.#serviceVerifier(), audience },
+      { clientAddress: context.clientAddress },
+    );
+    context.caller = verified;
     return verified;
   }
 
-  async login(visit: Visit, token: unknown): Promise<{ setCookie: string; destination: string }> {
+  async login(context: RequestContext, token: unknown): Promise<{ setCookie: string; destination: string }> {
     const { verifier, rules, session } = this.config;
-    const { host } = visit;
-    visit.via = "token";
+    const { host } = context;
+    context.via = "token";
     const { verified, key } = await verifyToken(
       token,
       { ...verifier, maxLifetime: DEFAULT_MAX_LIFETIME_MS, audience: host, replay: this.#usedLogins },
       {
         kind: "login",
+        clientAddress: context.clientAddress,
         authorise(caller) {
-          visit.caller = caller;
+          context.caller = caller;
           rules.checkHost(host, caller);
         },
       },
@@ -68,11 +70,11 @@ export class Gateway {
     };
   }
 
-  logout(visit: Visit, cookie: string): void {
+  logout(context: RequestContext, cookie: string): void {
     try {
-      const session = this.#sessions.open(cookie, visit.host, Number.POSITIVE_INFINITY);
+      const session = this.#sessions.open(cookie, context.host, Number.POSITIVE_INFINITY);
       this.#sessions.end(session);
-      Object.assign(visit, { via: "cookie", caller: session });
+      Object.assign(context, { via: "cookie", caller: session });
     } catch {
       // There is no session to end.
     }
@@ -83,25 +85,29 @@ export class Gateway {
     return singleUse ? { ...verifier, replay: this.#usedTokens } : verifier;
   }
 
-  async #byToken(visit: Visit, token: string | undefined): Promise<Caller> {
-    if (token !== undefined) visit.via = "token";
+  async #authoriseToken(context: RequestContext, token: string | undefined): Promise<Caller> {
+    if (token !== undefined) context.via = "token";
     const authorise = (caller: Caller, audience: unknown): void => {
-      visit.caller = caller;
-      this.config.rules.check(visit.host, visit.path, caller, audience);
+      context.caller = caller;
+      this.config.rules.check(context.host, context.path, caller, audience);
     };
-    return (await verifyToken(token, this.#serviceVerifier(), { authorise })).verified;
+    const options = { authorise, clientAddress: context.clientAddress };
+    return (await verifyToken(token, this.#serviceVerifier(), options)).verified;
   }
 
-  async #byCookie(visit: Visit, cookie: string): Promise<Caller> {
+  async #authoriseCookie(context: RequestContext, cookie: string): Promise<Caller> {
     const { verifier, rules, session: seconds } = this.config;
-    visit.via = "cookie";
-    const session = this.#sessions.open(cookie, visit.host, seconds);
-    visit.caller = session;
-    const key = await findCallerKey(verifier, session, (keys) =>
-      keys.find(({ fingerprint }) => fingerprint === session.key),
+    context.via = "cookie";
+    const session = this.#sessions.open(cookie, context.host, seconds);
+    context.caller = session;
+    const key = await findCallerKey(
+      verifier,
+      session,
+      (keys) => keys.find(({ fingerprint }) => fingerprint === session.key),
+      context.clientAddress,
     );
     if (!key) throw new RegionError("token_signature", "the key that signed in is no longer in the registry");
-    rules.check(visit.host, visit.path, session, session.host);
+    rules.check(context.host, context.path, session, session.host);
     return session;
   }
 }

@@ -2,11 +2,12 @@ import { isIP } from "node:net";
 import { quoted, RegionError } from "../error.js";
 import { parseHost } from "../records/names.js";
 
-/** The host in a `Host` header, spelt as rules have it. Cookies ignore ports, so the gateway does too. */
+/** Reads a `Host` header, and spells its host as rules do. Cookies ignore ports, so the gateway does too. */
 export function hostOf(header: string | undefined): string | undefined {
   return /^([\w.-]{1,253}?|\[[\da-f:]{2,45}\])\.?(?::\d{1,5})?$/.exec(header?.toLowerCase() ?? "")?.[1];
 }
 
+/** Reads the `host` of a rule. An internationalised name becomes Punycode, which is what browsers send. */
 export function parseRuleHost(typed: string): string {
   const bare = typed.replace(/^\[(.*)\]$/, "$1");
   if (isIP(bare) === 4) return bare;
@@ -14,6 +15,6 @@ export function parseRuleHost(typed: string): string {
   if (!/[:/*]/.test(typed)) return parseHost(typed);
   throw new RegionError(
     "invalid_value",
-    `${quoted(typed)} is not one host; write the like of api.example.com, with no scheme, port, path or "*"`,
+    `${quoted(typed)} is not one host; write, for example, api.example.com, with no scheme, port, path or "*"`,
   );
 }

@@ -5,6 +5,9 @@ import { isObject } from "../records/claims.js";
 import { hostOf } from "./host.js";
 
 export const LOGIN_PATH = "/_region/login";
+export const LOGOUT_PATH = "/_region/logout";
+export const MAX_DESTINATION_LENGTH = 8000;
+
 const LOGIN_LIFETIME_MS = 120_000;
 
 /** Reads the address of a page to sign in to. A bare host stands for its HTTPS root. */
@@ -20,16 +23,30 @@ export function parseLoginUrl(typed: string): URL {
   }
   throw new RegionError(
     "invalid_value",
-    `${quoted(typed)} is not an HTTPS URL; write the like of https://dashboard.example.com`,
+    `${quoted(typed)} is not an HTTPS URL; write, for example, https://dashboard.example.com`,
   );
 }
 
+const targetOf = (url: URL): string => url.pathname + url.search + url.hash;
+
+/** Browsers read a redirect to `//` or `/\` as one to another host. */
+function isDestination(target: unknown): target is string {
+  return (
+    typeof target === "string" &&
+    target.length <= MAX_DESTINATION_LENGTH &&
+    /^\/(?![/\\])[!-~]*$/.test(target)
+  );
+}
+
+/** Whether signing in can lead to this very page. If it cannot, it leads to the root of the host. */
+export const canReturnTo = (url: URL): boolean => isDestination(targetOf(url));
+
 /**
- * The token goes in the fragment, which browsers do not send. So no proxy logs it, no `Referer` repeats
- * it, and a chat's link preview does not use it up. The page there POSTs it.
+ * Makes a link that signs its holder in. The token goes in the fragment, which browsers do not send,
+ * so no proxy logs it, no `Referer` repeats it, and a chat's link preview does not use it up.
  */
 export async function loginLink(url: URL, signer: SigningIdentity): Promise<string> {
-  const data = { path: url.pathname + url.search + url.hash };
+  const data = { path: canReturnTo(url) ? targetOf(url) : "/" };
   const token = await signToken("login", signer, data, {
     audience: hostOf(url.host),
     lifetime: LOGIN_LIFETIME_MS,
@@ -37,8 +54,8 @@ export async function loginLink(url: URL, signer: SigningIdentity): Promise<stri
   return `${url.origin}${LOGIN_PATH}#${token}`;
 }
 
-/** Where a login token asks to go, if that is within the host. Browsers read `//` and `/\` as another host. */
+/** The page that a login token's data asks for, or the root if that is no safe path within the host. */
 export function destinationOf(data: unknown): string {
   const path = isObject(data) ? data.path : undefined;
-  return typeof path === "string" && /^\/(?![/\\])[!-~]{0,2000}$/.test(path) ? path : "/";
+  return isDestination(path) ? path : "/";
 }

@@ -1,18 +1,33 @@
+import { isUtf8 } from "node:buffer";
 import { quoted, RegionError } from "../error.js";
 
 const MAX_PATH_LENGTH = 8192;
-const MAX_READINGS = 128;
+const MAX_INTERPRETATIONS = 128;
 
-/** Nearly every path: no step below would change it. */
-const PLAIN = /^(?:\/[\w.~@:=,+-]*[\w~@:=,+-])*\/?$/;
+/** Matches nearly every real path. None of the transformations below would change such a path. */
+const PLAIN_PATH = /^(?:\/[\w.~@:=,+-]*[\w~@:=,+-])*\/?$/;
 
-const decoder = (escapes: RegExp) => (path: string) =>
-  path.replace(escapes, (run) => Buffer.from(run.replaceAll("%", ""), "hex").toString());
+const ALL_ESCAPES = /(?:%[\da-f]{2})+/gi;
 
-const decodeAll = decoder(/(?:%[\da-f]{2})+/gi);
+/** A URL cannot hold spaces or non-ASCII bytes unescaped, so these escapes are always decoded. */
+const REQUIRED_ESCAPES = /(?:%[89a-f][\da-f]|%20)+/gi;
 
-/** A URL cannot hold these bytes unescaped, so their escapes are no trick. */
-const decodeNecessary = decoder(/(?:%[89a-f][\da-f]|%20)+/gi);
+/** What a UTF-8 decoder puts in the place of invalid bytes. */
+const REPLACEMENT_CHARACTER = "\ufffd";
+
+function percentDecode(path: string, escapes: RegExp, decode = (bytes: Buffer) => bytes.toString()): string {
+  return path.replace(escapes, (run) => decode(Buffer.from(run.replaceAll("%", ""), "hex")));
+}
+
+/** Decodes as old servers do: as Latin-1, and with overlong UTF-8 such as `%C0%AF` for `/` (RFC 3629 §10). */
+function decodeLegacy(bytes: Buffer): string {
+  return bytes
+    .toString("latin1")
+    .replace(/([\xc0\xc1]|(?:\xe0|\xf0\x80)[\x80\x81])([\x80-\xbf])/g, (_, lead: string, last: string) =>
+      String.fromCharCode(((lead.charCodeAt(lead.length - 1) & 1) << 6) | (last.charCodeAt(0) & 0x3f)),
+    )
+    .replace(/\p{Cc}/gu, REPLACEMENT_CHARACTER);
+}
 
 /** RFC 3986 §5.2.4. */
 function removeDotSegments(path: string): string {
@@ -25,9 +40,11 @@ function removeDotSegments(path: string): string {
   return `/${kept.join("/")}`;
 }
 
-/** What some proxy, framework or file system does to a path on its way to a handler. */
-const STEPS: ReadonlyArray<(path: string) => string> = [
-  decodeAll,
+type Transformation = (path: string) => string;
+
+/** What proxies, frameworks and file systems are known to do to a path on its way to a handler. */
+const NORMALISATIONS: readonly Transformation[] = [
+  (path) => percentDecode(path, ALL_ESCAPES),
   removeDotSegments,
   (path) => path.replace(/\/{2,}/g, "/"),
   // The WHATWG URL parser, which also takes a leading "//" for the start of a host.
@@ -35,45 +52,60 @@ const STEPS: ReadonlyArray<(path: string) => string> = [
   (path) => path.replaceAll("\\", "/"),
   (path) => path.replace(/^\/{2,}[^/]*\/?/, "/"),
   (path) => path.replace(/[?#].*/s, ""),
-  // Servlet containers.
+  // Servlet containers drop path parameters.
   (path) => path.replace(/;[^/]*/g, ""),
-  // Windows, and macOS.
+  // Windows drops trailing dots and spaces from file names, and macOS normalises Unicode.
   (path) => path.replace(/(?<=[^/. ])[. ]+(?=\/|$)/g, ""),
   (path) => path.normalize("NFKC"),
 ];
 
+/** Some routers also trim Unicode white space from each segment, and some decoders skip invalid bytes. */
+const TRANSFORMATIONS: readonly Transformation[] = [
+  ...NORMALISATIONS,
+  (path) => path.replace(/[^/]+/g, (segment) => segment.trim()),
+  (path) => path.replaceAll(REPLACEMENT_CHARACTER, ""),
+];
+
 /**
- * Every path that the service behind the proxy may take a request's path for.
+ * Lists every path that the service behind the proxy may take a request's path for.
  *
- * One normal form would not do. The proxy passes the path on as it came, and where one service reads
- * `/admin/../public` as `/public`, another routes it to `/admin`. So a request has to be allowed under
- * each reading that any order of the steps gives. A path that cannot be judged has no readings.
+ * One normal form would not be enough. The proxy passes the path on as it came, and where one service
+ * reads `/admin/../public` as `/public`, another routes it to `/admin`. So a request has to be allowed
+ * under the result of every sequence of transformations. The list is empty for a path that cannot be
+ * judged, which nobody may have.
  */
-export function readingsOf(path: string): string[] {
+export function interpretationsOf(path: string): string[] {
   if (!path.startsWith("/") || path.length > MAX_PATH_LENGTH) return [];
-  if (PLAIN.test(path)) return [path];
-  // Node gives a header one character for each byte.
-  const readings = new Set([decodeNecessary(Buffer.from(path, "latin1").toString())]);
-  for (const reading of readings) {
-    if (readings.size > MAX_READINGS || reading.length > MAX_PATH_LENGTH || /\p{Cc}/u.test(reading)) {
-      return [];
-    }
-    for (const step of STEPS) readings.add(step(reading));
+  if (PLAIN_PATH.test(path)) return [path];
+
+  // Node gives a header one character for each byte. Servers disagree about raw bytes that are not
+  // UTF-8: Python's takes 0x85 and 0xA0 for white space, which ends the path.
+  const bytes = Buffer.from(path, "latin1");
+  if (!isUtf8(bytes)) return [];
+  const text = bytes.toString();
+  const decoded = percentDecode(text, REQUIRED_ESCAPES);
+  const found = new Set([decoded]);
+  if (decoded.includes(REPLACEMENT_CHARACTER)) found.add(percentDecode(text, REQUIRED_ESCAPES, decodeLegacy));
+
+  for (const each of found) {
+    if (found.size > MAX_INTERPRETATIONS || each.length > MAX_PATH_LENGTH || /\p{Cc}/u.test(each)) return [];
+    for (const transform of TRANSFORMATIONS) found.add(transform(each));
   }
-  return [...readings];
+  return [...found];
 }
 
-/** A path as the many servers see it that ignore letter case and a final slash. */
-export function loosely(path: string): string {
+/** Folds letter case and adds a final slash, since many servers ignore both. */
+export function foldPath(path: string): string {
   return `${path}${path.endsWith("/") ? "" : "/"}`.toUpperCase().toLowerCase();
 }
 
+/** Reads the `path` of a rule, which must already be in normal form. */
 export function parseRulePath(typed: string): string {
-  const path = decodeAll(typed);
-  const plain = !/[*%\p{Cc}]/u.test(path) && STEPS.every((step) => step(path) === path);
-  if (path.startsWith("/") && plain) return path;
+  const path = percentDecode(typed, ALL_ESCAPES);
+  const isPlain = !/[*%\p{Cc}]/u.test(path) && NORMALISATIONS.every((normalise) => normalise(path) === path);
+  if (path.startsWith("/") && isPlain) return path;
   throw new RegionError(
     "invalid_value",
-    `${quoted(typed)} is not a plain path; write the like of /internal/, which covers everything below it`,
+    `${quoted(typed)} is not a plain path; write, for example, /internal/, which covers everything below it`,
   );
 }

@@ -1,20 +1,23 @@
+import { domainToASCII } from "node:url";
 import { type AllowList, allows, notAllowed } from "../client/allow.js";
 import { getOrCreate } from "../client/memo.js";
 import { type Caller, checkAudience } from "../client/verify.js";
 import { RegionError } from "../error.js";
-import { loosely, readingsOf } from "./path.js";
+import { foldPath, interpretationsOf } from "./path.js";
 
 export interface Rule extends AllowList {
   readonly host: string;
   readonly path: string;
   /** Whether a token must be addressed to the host. */
   readonly audience: boolean;
+  /** Whether a CORS preflight may pass without credentials. */
+  readonly allowPreflight: boolean;
 }
 
-/** The rules for one path of a host. There are several only if they mean different registries. */
-interface Area {
+/** The rules for one path of a host. There are several only if they name different registries. */
+interface PathRules {
   readonly path: string;
-  readonly loose: string;
+  readonly foldedPath: string;
   readonly rules: Rule[];
 }
 
@@ -22,49 +25,70 @@ function covers(prefix: string, path: string): boolean {
   return path.startsWith(prefix) && (prefix.endsWith("/") || (path[prefix.length] ?? "/") === "/");
 }
 
-const refusal = (cause: string): RegionError => new RegionError("not_allowed", cause);
+/** Finds the longest match for each interpretation of a path, both as it is spelt and with its case folded. */
+function matchesOf(candidates: readonly PathRules[], path: string): Array<PathRules | undefined> {
+  const matches = new Set<PathRules | undefined>();
+  for (const interpretation of interpretationsOf(path)) {
+    const folded = foldPath(interpretation);
+    matches.add(candidates.find((each) => covers(each.path, interpretation)));
+    matches.add(candidates.find((each) => folded.startsWith(each.foldedPath)));
+  }
+  return [...matches];
+}
 
+/** Rules hold hosts in Punycode, but a service may address its token to the Unicode spelling. */
+function inPunycode(audience: unknown): unknown {
+  const isUnicodeName = typeof audience === "string" && /\P{ASCII}/u.test(audience);
+  return (isUnicodeName && !/[/\\?#]/.test(audience) && domainToASCII(audience)) || audience;
+}
+
+const forbidden = (reason: string): RegionError => new RegionError("not_allowed", reason);
+
+/** Says who may have which paths of which hosts. What no rule covers is refused. */
 export class Rules {
-  /** By host, the longest path first. */
-  readonly #areas = new Map<string, Area[]>();
+  /** Each host's list has the longest path first. */
+  readonly #byHost = new Map<string, PathRules[]>();
 
   constructor(rules: readonly Rule[]) {
     for (const rule of rules.toSorted((a, b) => b.path.length - a.path.length)) {
-      const areas = getOrCreate(this.#areas, rule.host, (): Area[] => []);
-      const area = areas.find(({ path }) => path === rule.path);
-      if (area) area.rules.push(rule);
-      else areas.push({ path: rule.path, loose: loosely(rule.path), rules: [rule] });
+      const ofHost = getOrCreate(this.#byHost, rule.host, (): PathRules[] => []);
+      const samePath = ofHost.find(({ path }) => path === rule.path);
+      if (samePath) samePath.rules.push(rule);
+      else ofHost.push({ path: rule.path, foldedPath: foldPath(rule.path), rules: [rule] });
     }
   }
 
   /** Throws unless a caller, whose token or cookie was made for `audience`, may have this path. */
   check(host: string, path: string, caller: Caller, audience: unknown): void {
-    const areas = this.#areasOf(host);
-    const readings = readingsOf(path);
-    if (readings.length === 0) throw refusal("the path is missing, malformed, too long or too ambiguous");
-    for (const reading of readings) {
-      const loose = loosely(reading);
-      const strictArea = areas.find((area) => covers(area.path, reading));
-      const looseArea = areas.find((area) => loose.startsWith(area.loose));
-      for (const area of strictArea === looseArea ? [strictArea] : [strictArea, looseArea]) {
-        if (!area) throw refusal("no rule covers the path");
-        const allowing = area.rules.filter((rule) => allows(rule, caller));
-        if (allowing.length === 0) throw notAllowed(caller);
-        if (allowing.every((rule) => rule.audience)) checkAudience(audience, host);
-      }
+    const matches = matchesOf(this.#rulesOf(host), path);
+    if (matches.length === 0) throw forbidden("the path is missing, malformed, too long or too ambiguous");
+    for (const match of matches) {
+      if (!match) throw forbidden("no rule covers the path");
+      const allowing = match.rules.filter((rule) => allows(rule, caller));
+      if (allowing.length === 0) throw notAllowed(caller);
+      if (allowing.every((rule) => rule.audience)) checkAudience(inPunycode(audience), host);
     }
   }
 
   /** Throws unless a caller may have some path of the host. */
   checkHost(host: string, caller: Caller): void {
-    if (!this.#areasOf(host).some(({ rules }) => rules.some((rule) => allows(rule, caller)))) {
+    if (!this.#rulesOf(host).some(({ rules }) => rules.some((rule) => allows(rule, caller)))) {
       throw notAllowed(caller);
     }
   }
 
-  #areasOf(host: string): Area[] {
-    const areas = this.#areas.get(host);
-    if (areas) return areas;
-    throw refusal(host ? "no rule names the host" : "the proxy sent no usable X-Forwarded-Host");
+  allowsPreflight(host: string, path: string): boolean {
+    return this.#everyMatchHas(host, path, (rule) => rule.allowPreflight);
+  }
+
+  #everyMatchHas(host: string, path: string, test: (rule: Rule) => boolean): boolean {
+    const matches = matchesOf(this.#byHost.get(host) ?? [], path);
+    return matches.length > 0 && matches.every((match) => match?.rules.some(test));
+  }
+
+  #rulesOf(host: string): PathRules[] {
+    const ofHost = this.#byHost.get(host);
+    if (ofHost) return ofHost;
+    throw forbidden(host ? "no rule names the host" : "the proxy sent no usable X-Forwarded-Host");
   }
 }

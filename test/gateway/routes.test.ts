@@ -1,66 +1,16 @@
-import { join } from "node:path";
-import { beforeEach, describe, expect, onTestFinished, test } from "vitest";
-import { Audit } from "../../src/gateway/audit.js";
-import { loadConfig } from "../../src/gateway/config.js";
-import { Gateway } from "../../src/gateway/gateway.js";
-import { gatewayListener } from "../../src/gateway/routes.js";
-import { listenHttp } from "../../src/http/listen.js";
+import { beforeEach, describe, expect, test } from "vitest";
 import { generateKeyPair } from "../../src/records/keys.js";
 import { advance, CALLER, dnsRegistry, signed } from "../support/callers.js";
 import { SECRET } from "../support/gateway.js";
-import { scratch } from "../support/scratch.js";
-
-const DASHBOARD = "dashboard.example.com";
-const API = "api.example.com";
-const STAFF = { id: "staff", capability: "k7f3q9" };
-const RULES = [
-  { host: DASHBOARD, allow: ["staff/*"], audience: true },
-  { host: DASHBOARD, path: "/admin/", allow: [] },
-  { host: API, allow: ["london1/api", "staff/*"] },
-];
+import { API, bearer, DASHBOARD, outcome, STAFF, startSite } from "./site.js";
 
 let registry;
 let site;
 beforeEach(async () => {
   registry = await dnsRegistry();
   registry.enrol("staff/k7f3q9");
-  site = await startSite();
+  site = await startSite(registry);
 });
-
-function configOf(settings = {}) {
-  const file = JSON.stringify({ ...registry.settings(), rules: RULES, ...settings });
-  return loadConfig(join(scratch({ "gateway.yaml": file }), "gateway.yaml"));
-}
-
-async function startSite(secret = SECRET) {
-  const lines = [];
-  const write = (fields, msg) => lines.push({ ...fields, msg });
-  const gateway = new Gateway(configOf(), secret);
-  const audit = new Audit({ debug: write, info: write, warn: write, error: write });
-  const listener = await listenHttp({ host: "127.0.0.1", port: 0 }, gatewayListener(gateway, audit));
-  onTestFinished(() => listener.close());
-  const ask = (path, headers = {}, body = undefined) =>
-    fetch(listener.url + path, {
-      method: body === undefined ? "GET" : "POST",
-      headers: { "x-forwarded-host": DASHBOARD, "x-forwarded-uri": "/", ...headers },
-      body,
-      redirect: "manual",
-    });
-  const login = (token, headers = {}) => ask("/_region/login", headers, new URLSearchParams({ token }));
-  return {
-    gateway,
-    lines,
-    ask,
-    login,
-    auth: (headers) => outcome(ask("/_region/auth", headers)),
-    signIn: async () => (await login(loginToken())).headers.get("set-cookie").split(";")[0],
-  };
-}
-
-async function outcome(pending) {
-  const response = await pending;
-  return response.status < 400 ? `${response.status}` : `${response.status} ${(await response.json()).code}`;
-}
 
 const loginToken = (fields = {}, path = "/") =>
   signed(
@@ -71,7 +21,7 @@ const loginToken = (fields = {}, path = "/") =>
     CALLER,
   );
 
-const bearer = (token, host = API) => ({ authorization: `Bearer ${token}`, "x-forwarded-host": host });
+const signIn = async () => (await site.login(loginToken())).headers.get("set-cookie").split(";")[0];
 
 describe("a service", () => {
   test("is named in the answer's headers, whatever it claims in its own", async () => {
@@ -82,6 +32,34 @@ describe("a service", () => {
     const { status, headers } = await site.ask("/_region/auth", { ...forwarded, "x-region": "forged" });
     const named = ["x-region", "x-region-capability", "x-region-registry"].map((name) => headers.get(name));
     expect([status, ...named]).toEqual([200, "london1", "api", registry.url]);
+  });
+
+  test("is refused if a header imitates an identity header, or could be hiding one", async () => {
+    const headers = bearer(registry.token());
+    for (const name of [
+      "X.Region",
+      "x_region",
+      "X-Region.Capability",
+      "x~region+registry",
+      "X--Region",
+      "XRegion",
+    ]) {
+      expect(await site.auth({ ...headers, [name]: "forged" }), name).toBe("403 not_allowed");
+    }
+    expect(await site.auth({ ...headers, "x-regional": "a", "x-region-name": "b" })).toBe("200");
+    const filler = Object.fromEntries(Array.from({ length: 1100 }, (_, index) => [`y${index}`, "1"]));
+    expect(await site.auth({ "x-forwarded-uri": "/", ...headers, ...filler, "x.region": "forged" })).toBe(
+      "403 not_allowed",
+    );
+  });
+
+  test("reaches an internationalised host, with its audience in either spelling", async () => {
+    site.reload({ rules: [{ host: "Bücher.example", allow: "london1/api", audience: true }] });
+    const to = (audience) => site.auth(bearer(registry.token({ audience }), "xn--bcher-kva.example"));
+    expect([await to("bücher.example"), await to("xn--bcher-kva.example")]).toEqual(["200", "200"]);
+    expect([await to("bucher.example"), await to("bücher.example/x")]).toEqual(
+      Array(2).fill("401 token_audience"),
+    );
   });
 
   test("gets 401, 403 or 503", async () => {
@@ -116,9 +94,9 @@ describe("a service", () => {
 
   test("uses a token once if the file says so, also across a reload", async () => {
     const headers = bearer(registry.token());
-    site.gateway.config = configOf({ replay_attack_mitigation: true });
+    site.reload({ replay_attack_mitigation: true });
     expect(await site.auth(headers)).toBe("200");
-    site.gateway.config = configOf({ replay_attack_mitigation: true, max_lifetime: 100_000 });
+    site.reload({ replay_attack_mitigation: true, max_lifetime: 100_000 });
     expect(await site.auth(headers)).toBe("401 token_replayed");
   });
 });
@@ -162,6 +140,11 @@ describe("a login token", () => {
     }
   });
 
+  test.each([2100, 8000])("leads back to a link of %i characters", async (length) => {
+    const path = "/a?b=".padEnd(length, "c");
+    expect((await site.login(loginToken({}, path))).headers.get("location")).toBe(path);
+  });
+
   test("leads nowhere but within the host", async () => {
     for (const path of [
       "https://other.example",
@@ -169,6 +152,7 @@ describe("a login token", () => {
       "/\\other.example",
       "/\t/other.example",
       "/\r\nx: y",
+      "/".padEnd(8001, "a"),
       7,
     ]) {
       expect((await site.login(loginToken({}, path))).headers.get("location")).toBe("/");
@@ -176,10 +160,83 @@ describe("a login token", () => {
   });
 });
 
+describe("the page that takes a link's token", () => {
+  const confirmationOf = async (pending) =>
+    /<form name="login"[^>]* hidden ([^>]*)>/.exec(await (await pending).text())[1];
+  const html = { accept: "text/html" };
+
+  test("submits it unasked only if the person opened the link themselves", async () => {
+    const opened = (headers) => confirmationOf(site.ask("/_region/login", headers));
+    expect(await opened({ "sec-fetch-site": "none" })).toBe("");
+    for (const from of ["cross-site", "same-site", "same-origin"]) {
+      expect(await opened({ "sec-fetch-site": from })).toBe("data-confirm");
+    }
+    expect(await opened({})).toBe("data-confirm");
+    expect(await opened({ "sec-fetch-site": "none", "sec-purpose": "prefetch" })).toBe("data-confirm");
+  });
+
+  test("asks first if it is a refusal", async () => {
+    const posted = (headers) => confirmationOf(site.login("", { ...html, ...headers }));
+    expect(await posted({ origin: "https://other.example", "sec-fetch-site": "cross-site" })).toBe(
+      "data-confirm",
+    );
+    expect(await posted({ origin: `https://${DASHBOARD}:8443`, "sec-fetch-site": "same-site" })).toBe(
+      "data-confirm",
+    );
+    expect(await posted({ "sec-fetch-site": "same-origin" })).toBe('data-confirm="on-load"');
+    const viaProxy = { ...html, "x-forwarded-uri": "/_region/login", "sec-fetch-site": "none" };
+    expect(await confirmationOf(site.ask("/_region/refusal", viaProxy))).toBe("data-confirm");
+  });
+});
+
+describe("a CORS preflight", () => {
+  const preflight = {
+    "x-forwarded-host": API,
+    "x-forwarded-method": "OPTIONS",
+    origin: "https://app.example.net",
+    "access-control-request-method": "PUT",
+  };
+  const rules = [
+    { host: API, allow: "london1/api", allow_preflight: true },
+    { host: API, path: "/admin/", allow: [] },
+  ];
+
+  test("is refused by default, and passes with no identity where a rule allows it", async () => {
+    expect(await site.auth(preflight)).toBe("401 token_missing");
+    site.reload({ rules });
+    const { status, headers } = await site.ask("/_region/auth", preflight);
+    expect([status, headers.get("x-region"), headers.get("x-region-capability")]).toEqual([200, "", ""]);
+    expect(site.lines.at(-1)).toMatchObject({ result: "allowed", via: "preflight", region: undefined });
+  });
+
+  test("does not use up the token in its URL", async () => {
+    site.reload({ rules, replay_attack_mitigation: true });
+    const target = { "x-forwarded-host": API, "x-forwarded-uri": `/a?signedObject=${registry.token()}` };
+    expect([await site.auth({ ...preflight, ...target }), await site.auth(target)]).toEqual(["200", "200"]);
+  });
+
+  test("opens no other method, path or host", async () => {
+    site.reload({ rules });
+    for (const change of [
+      { "x-forwarded-method": "GET" },
+      { origin: "" },
+      { "access-control-request-method": "" },
+      { "x-http-method-override": "DELETE" },
+      { "x.http.method.override": "DELETE" },
+      { "x-forwarded-uri": "/admin/" },
+      { "x-forwarded-uri": "/a/../admin/" },
+      { "x-forwarded-uri": "/a%00" },
+      { "x-forwarded-host": DASHBOARD },
+    ]) {
+      expect(await site.auth({ ...preflight, ...change }), JSON.stringify(change)).toBe("401 token_missing");
+    }
+  });
+});
+
 describe("a cookie", () => {
   let cookie;
   beforeEach(async () => {
-    cookie = await site.signIn();
+    cookie = await signIn();
   });
 
   test("opens what the rules allow on its own host, beside the site's own cookies and tokens", async () => {
@@ -204,8 +261,8 @@ describe("a cookie", () => {
     ]) {
       expect(await site.auth({ cookie: forged })).toBe("401 token_signature");
     }
-    expect(await (await startSite()).auth({ cookie })).toBe("200");
-    expect(await (await startSite(`${SECRET}!`)).auth({ cookie })).toBe("401 token_signature");
+    expect(await (await startSite(registry)).auth({ cookie })).toBe("200");
+    expect(await (await startSite(registry, {}, `${SECRET}!`)).auth({ cookie })).toBe("401 token_signature");
   });
 
   const next = generateKeyPair("p256").publicKey;
@@ -221,12 +278,8 @@ describe("a cookie", () => {
     ],
     ["an outage", () => Object.assign(registry.server, { fault: 2 }), "503 registry_unreachable"],
     ["the session's length", () => advance(8 * 3_600_000), "401 token_expired"],
-    [
-      "a shorter session",
-      () => Object.assign(site.gateway, { config: configOf({ session: 30 }) }),
-      "401 token_expired",
-    ],
-    ["a new rule", () => Object.assign(site.gateway, { config: configOf({ rules: [] }) }), "403 not_allowed"],
+    ["a shorter session", () => site.reload({ session: 30 }), "401 token_expired"],
+    ["a new rule", () => site.reload({ rules: [] }), "403 not_allowed"],
   ])("after %s and the cache time", async (_, change, expected) => {
     expect(await site.auth({ cookie })).toBe("200");
     change();
@@ -256,7 +309,7 @@ test("a browser is shown the command to run, with nothing in it that a shell or 
 
 test("each decision is logged and counted, without its token or cookie", async () => {
   const token = registry.token();
-  const cookie = await site.signIn();
+  const cookie = await signIn();
   await site.auth({ cookie, "x-forwarded-uri": "/admin/", "x-forwarded-for": "192.0.2.7" });
   await site.auth({ "x-forwarded-host": API, "x-forwarded-uri": `/videos?signedObject=${token}` });
   await site.auth({ "x-forwarded-uri": `/${token}` });

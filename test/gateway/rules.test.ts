@@ -39,6 +39,7 @@ test.each([
   "/a%20b/c%2Fd;v=1",
   "/a/../b//c",
   "/100%",
+  "/men%FC/%82%A0",
 ])("anyone may have %s", (path) => expect(judge(SITE, "guest", path)).toBe("ok"));
 
 test.each([
@@ -71,6 +72,16 @@ test.each([
   "/admin%3Fx",
   "/caf%C3%A9/x",
   "/cafe%CC%81",
+  "/caf%E9",
+  "/admin%A0",
+  "/admin%85",
+  "/ad%FFmin/x",
+  "/admin\u00a0",
+  "/admin\u2028",
+  "/%EF%BB%BFadmin/x",
+  "/%20admin/x",
+  "/admin%C0%AFx",
+  "/public/%C0%AE%E0%80%AE/admin/",
 ])("only the admin may have %s", (typed) => {
   const path = Buffer.from(typed).toString("latin1");
   expect([judge(SITE, "guest", path), judge(SITE, "admin", path)]).toEqual(["not_allowed", "ok"]);
@@ -81,6 +92,13 @@ test.each([
   "admin",
   "http://api.example.com/admin/",
   "/a%00",
+  "/admin\xa0",
+  "/admin\x85",
+  "/a\xc3",
+  "/a\xc0\xaf",
+  "/a\xed\xa0\x80",
+  "/a\xc3%A9",
+  "/admin\xc2\x85",
   "/.%09./admin/",
   `/${"a".repeat(8192)}`,
   `/%${"25".repeat(200)}61`,

@@ -1,23 +1,22 @@
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { request } from "node:https";
+import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { text } from "node:stream/consumers";
-import { chromium } from "playwright-core";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
-import Regions from "../../src/client/index.js";
-import { listenHttp } from "../../src/http/listen.js";
+import { describe, expect, onTestFinished, test } from "vitest";
 import { CALLER } from "../support/callers.js";
-import { selfSigned } from "../support/certificate.js";
-import { startGateway } from "../support/gateway.js";
-import { freePort, runCli } from "../support/process.js";
-import { example, PROXIES, untilListening } from "../support/proxies.js";
+import { freePort, runCli, start } from "../support/process.js";
+import { PROXIES, untilListening } from "../support/proxies.js";
 import { registryYaml } from "../support/registry.js";
-import { registryFolder, replaceRegistry, startServe } from "../support/serve.js";
-
-const REGISTRY = "dns://registry.example.com";
-const DASHBOARD = "dashboard.example.com";
-const API = "api.example.com";
-const CACHE_MS = 1000;
+import { replaceRegistry } from "../support/serve.js";
+import {
+  API,
+  afterCacheTime,
+  bearer,
+  DASHBOARD,
+  REGISTRY,
+  shows,
+  tokenOf,
+  useBrowser,
+  useDeployment,
+} from "./gateway-deployment.js";
 
 const key = { publickey: CALLER.publicKey };
 const yaml = (leaver = {}) =>
@@ -27,180 +26,140 @@ const yaml = (leaver = {}) =>
     paris1: { "video-ingest": key },
   });
 
-let browser;
-beforeAll(async () => {
-  const args = [
-    "--host-resolver-rules=MAP *.example.com 127.0.0.1, MAP * ~NOTFOUND",
-    "--disable-quic",
-    "--no-proxy-server",
-  ];
-  browser = await chromium.launch({ executablePath: process.env.CHROMIUM ?? "/usr/bin/chromium", args });
-});
-afterAll(() => browser?.close());
+const MORE_RULES = `
+  - { host: ${DASHBOARD}, path: /admin, allow: [] }
+  - { host: ${API}, path: /internal/cors/, allow: london1/video-ingest, allow_preflight: true }
+`;
+
+const FORGED = { "x-region": "paris1", "x-region-capability": "api", "x-region-registry": "x" };
+const TRUE_IDENTITY = {
+  "x-region": "london1",
+  "x-region-capability": "video-ingest",
+  "x-region-registry": REGISTRY,
+};
+
+/** Prints the path as Python reads the request line. Flask's development server is built on this one. */
+const PYTHON_SERVER = `
+import sys, http.server
+class Handler(http.server.BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(self.path.encode())
+http.server.HTTPServer(("127.0.0.1", int(sys.argv[1])), Handler).serve_forever()`;
+
+const newPage = useBrowser();
 
 describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
-  const cleanUps = [];
-  const cleanUp = (action) => cleanUps.unshift(action);
-  const reached = [];
-  let folder, serve, gateway, proxy, port, ca, origin;
-
-  async function startUpstream(name) {
-    const { url, close } = await listenHttp(
-      { host: "127.0.0.1", port: 0 },
-      ({ url: path, headers }, response) => {
-        const identity = Object.entries(headers).filter(([header]) => /^x.region/.test(header));
-        reached.push({ name, path, headers, identity: Object.fromEntries(identity) });
-        response.setHeader("content-type", "text/html");
-        response.end(
-          `<link rel="icon" href="data:,"><h1>${name} for ${headers["x-region"]}/${headers["x-region-capability"]}</h1>`,
-        );
-      },
-    );
-    cleanUp(close);
-    return new URL(url).host;
-  }
-
-  beforeAll(async () => {
-    folder = registryFolder(yaml(), { "staff.key": CALLER.privateKey }, cleanUp);
-    writeFileSync(join(folder, "browser"), `#!/bin/sh\necho "$1" > ${folder}/opened\n`, { mode: 0o755 });
-    serve = await startServe(folder, { cleanUp });
-    const settings = {
-      ":4180": ":0",
-      "cache: 60": `cache: ${CACHE_MS / 1000}\n    resolvers: ${serve.resolver}`,
-    };
-    writeFileSync(join(folder, "gateway.yaml"), example("gateway.yaml", settings));
-    gateway = await startGateway(folder, { cleanUp });
-    const tls = await selfSigned(folder, DASHBOARD, API);
-    ca = readFileSync(tls.cert);
-    port = await freePort();
-    origin = `https://${DASHBOARD}:${port}`;
-    proxy = PROXIES[kind](folder, port, {
-      "/etc/ssl/example.com.crt": tls.cert,
-      "/etc/ssl/example.com.key": tls.key,
-      "127.0.0.1:4180": new URL(gateway.url).host,
-      "127.0.0.1:8000": await startUpstream("dashboard"),
-      "127.0.0.1:8001": await startUpstream("london1"),
-      "127.0.0.1:8002": await startUpstream("paris1"),
-    });
-    cleanUp(() => proxy.stop("SIGKILL"));
-    await untilListening(proxy, port);
-  });
-
-  afterAll(async () => {
-    for (const action of cleanUps) await action();
-  });
-
-  /** Sends the path exactly as it is given, which `fetch` would not. */
-  const call = (host, path, headers = {}, body = undefined) =>
-    new Promise((resolve, reject) => {
-      const options = {
-        host: "127.0.0.1",
-        port,
-        servername: host,
-        ca,
-        path,
-        agent: false,
-        headers: { host, ...headers },
-      };
-      const answered = async (response) => resolve(`${response.statusCode} ${await text(response)}`);
-      request({ ...options, method: body ? "POST" : "GET" }, answered)
-        .on("error", reject)
-        .end(body);
-    });
-
-  const tokenOf = (id, capability, audience = API) =>
-    Regions({ whoami: { id, capability, registry: REGISTRY, privatekey: CALLER.privateKey } }).sign(
-      {},
-      { audience },
-    );
-  const bearer = async (...caller) => ({ authorization: `Bearer ${await tokenOf(...caller)}` });
+  const site = useDeployment(kind, yaml(), MORE_RULES);
+  const { call, reached } = site;
 
   function login(name, url, ...args) {
     const env = {
-      XDG_CONFIG_HOME: folder,
-      BROWSER: join(folder, "browser"),
+      XDG_CONFIG_HOME: site.folder,
+      BROWSER: join(site.folder, "browser"),
       XDG_CURRENT_DESKTOP: "X-Generic",
       DISPLAY: "",
       WAYLAND_DISPLAY: "",
     };
     return runCli(
       ["login", url, "--as", `staff/${name}`, "--registry", REGISTRY, "--key", "staff.key", ...args],
-      { cwd: folder, env },
+      { cwd: site.folder, env },
     );
   }
   const linkTo = async (url) => (await login("k7f3q9", url, "--print")).stdout.trim();
 
-  async function newPage() {
-    const context = await browser.newContext({ ignoreHTTPSErrors: true });
-    onTestFinished(() => context.close());
-    return context.newPage();
-  }
-  const shows = (page, words) => page.getByText(words).waitFor();
-
   async function signedIn() {
     const page = await newPage();
-    await page.goto(await linkTo(origin));
+    await page.goto(await linkTo(site.origin));
     await shows(page, "dashboard for staff/k7f3q9");
     const [{ name, value }] = await page.context().cookies();
     return { page, cookie: `${name}=${value}` };
   }
 
-  /** No resolver is in between, so only the cache time stands between a change and its effect. */
-  async function afterCacheTime() {
-    const end = Date.now() + CACHE_MS;
-    await expect.poll(Date.now).toBeGreaterThan(end);
-  }
-
   test("a staff member signs in, and revoking their entry shuts that browser out", async () => {
     const page = await newPage();
-    expect((await page.goto(`${origin}/reports`)).status()).toBe(401);
-    expect(await page.textContent("pre")).toBe(`region-registry login ${origin}/reports`);
+    expect((await page.goto(`${site.origin}/reports`)).status()).toBe(401);
+    expect(await page.textContent("pre")).toBe(`region-registry login ${site.origin}/reports`);
 
-    await login("leaver", `${origin}/reports?week=3`);
-    const opened = () => existsSync(join(folder, "opened")) && readFileSync(join(folder, "opened"), "utf8");
+    await login("leaver", `${site.origin}/reports?week=3`);
+    const opened = () =>
+      existsSync(join(site.folder, "opened")) && readFileSync(join(site.folder, "opened"), "utf8");
     await expect.poll(opened).toMatch(/\n$/);
     await page.goto(opened().trim());
     await shows(page, "dashboard for staff/leaver");
-    expect(page.url()).toBe(`${origin}/reports?week=3`);
+    expect(page.url()).toBe(`${site.origin}/reports?week=3`);
     expect(await page.context().cookies()).toMatchObject([
       { domain: DASHBOARD, httpOnly: true, secure: true, sameSite: "Lax" },
     ]);
     expect(reached.at(-1).headers.referer ?? "").not.toContain("eyJ");
 
-    replaceRegistry(folder, yaml({ active: false }));
-    await expect.poll(() => serve.jwt("staff/leaver")).toBeUndefined();
+    replaceRegistry(site.folder, yaml({ active: false }));
+    await expect.poll(() => site.serve.jwt("staff/leaver")).toBeUndefined();
     await afterCacheTime();
     expect((await page.reload()).status()).toBe(401);
     await shows(page, "The registry does not list you");
   });
 
   test("a link works once, and a new one works in the tab that refused it", async () => {
-    const link = await linkTo(origin);
+    const link = await linkTo(site.origin);
     const [first, second] = [await newPage(), await newPage()];
     await first.goto(link);
     await shows(first, "dashboard for");
     await second.goto(link);
     await shows(second, "That link has been used");
     expect(await second.context().cookies()).toEqual([]);
-    await second.goto(await linkTo(origin));
+    await second.goto(await linkTo(site.origin));
     await shows(second, "dashboard for");
   });
 
   test("a link never leads off the site", async () => {
     const page = await newPage();
-    await page.goto(await linkTo(`${origin}//${API}:${port}/`));
+    await page.goto(await linkTo(`${site.origin}//${API}:${site.port}/`));
     await shows(page, "dashboard for");
-    expect(page.url()).toBe(`${origin}/`);
+    expect(page.url()).toBe(`${site.origin}/`);
   });
 
   test("a link that another page leads to signs nobody in unasked", async () => {
     const page = await newPage();
-    await page.goto(`https://${API}:${port}/`);
-    await page.evaluate((link) => location.assign(link), await linkTo(origin));
+    await page.goto(`https://${API}:${site.port}/`);
+    await page.evaluate((link) => location.assign(link), await linkTo(site.origin));
     await shows(page, "Go on only if you made this link yourself");
     expect(await page.context().cookies()).toEqual([]);
     await page.getByRole("button", { name: "Sign in" }).click();
     await shows(page, "dashboard for");
+  });
+
+  test("a form that another site posts signs nobody in unasked", async () => {
+    const page = await newPage();
+    await page.goto(
+      `data:text/html,<form method="post" action="${encodeURIComponent(await linkTo(site.origin))}"><button>Win</button>`,
+    );
+    await page.getByRole("button").click();
+    await shows(page, "Go on only if you made this link yourself");
+    expect(await page.context().cookies()).toEqual([]);
+  });
+
+  test("a site that opened the tab loses its hold on it, so it cannot put a token there later", async () => {
+    const opener = await newPage();
+    await opener.goto(`https://${API}:${site.port}/`);
+    const [tab] = await Promise.all([
+      opener.context().waitForEvent("page"),
+      opener.evaluate((url) => void Object.assign(window, { tab: open(url) }), site.origin),
+    ]);
+    await tab.waitForLoadState();
+    expect(await opener.evaluate("tab.closed")).toBe(false);
+    await tab.goto(`${site.origin}/_region/login#spoilt`);
+    await shows(tab, "was not accepted");
+    await expect.poll(() => opener.evaluate("tab.closed")).toBe(true);
+  });
+
+  test("signing in returns to a link of 8,000 characters", async () => {
+    const page = await newPage();
+    const url = site.origin + `/${"a".repeat(2100)}?b=`.padEnd(8000, "c");
+    await page.goto(await linkTo(url));
+    await shows(page, "dashboard for");
+    expect(page.url()).toBe(url);
   });
 
   test("a cookie counts on its own host alone, and not after logout", async () => {
@@ -209,7 +168,7 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
     for (const headers of [{ cookie }, { cookie, "x-forwarded-host": DASHBOARD }]) {
       expect(await call(API, "/internal/", headers)).toBe('401 {"ok":false,"code":"token_audience"}');
     }
-    await page.goto(`${origin}/_region/logout`);
+    await page.goto(`${site.origin}/_region/logout`);
     await page.getByRole("button", { name: "Sign out" }).click();
     await shows(page, "Signed out");
     expect(await page.context().cookies()).toEqual([]);
@@ -267,8 +226,80 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
     expect(reached).toHaveLength(before);
   });
 
+  test("no other spelling of an identity header reaches the service, and none can be removed", async () => {
+    const ingest = await bearer("london1", "video-ingest");
+    const filler = Object.fromEntries(Array.from({ length: 1100 }, (_, index) => [`x-g${index}`, "1"]));
+    for (const headers of [
+      { "x.region": "paris1" },
+      { "X.Region.Capability": "admin" },
+      { "x-region~registry": "x" },
+      { ...filler, "x.region": "paris1" },
+      { connection: "X-Region, X-Region-Capability" },
+    ]) {
+      const before = reached.length;
+      const answer = await call(API, "/internal/", { ...ingest, ...headers });
+      const identities = reached.slice(before).map(({ identity }) => identity);
+      expect(identities).toEqual(answer.startsWith("200") ? [TRUE_IDENTITY] : []);
+    }
+  });
+
+  test("a WebSocket opens with the true identity, and no other upgrade passes", async () => {
+    const handshake = { connection: "keep-alive, Upgrade, X-Region", upgrade: "WebSocket", ...FORGED };
+    const ingest = await bearer("london1", "video-ingest");
+    expect(await call(API, "/internal/socket", handshake)).toMatch(/^401/);
+    expect(await call(API, "/internal/socket", { ...handshake, ...ingest })).toBe("101 echo of ping");
+    expect(reached.at(-1).identity).toEqual(TRUE_IDENTITY);
+    expect(await call(API, "/internal/", { ...handshake, ...ingest, upgrade: "h2c" })).toMatch(/^200/);
+    expect(reached.at(-1).headers.upgrade).toBeUndefined();
+  });
+
+  test("a CORS preflight passes with no identity, and only where a rule allows it", async () => {
+    const headers = { origin: "https://app.example.net", "access-control-request-method": "PUT", ...FORGED };
+    expect(await call(API, "/internal/cors/a", headers, { method: "OPTIONS" })).toMatch(/^200/);
+    expect(reached.at(-1)).toMatchObject({ name: "london1", path: "/internal/cors/a" });
+    expect(reached.at(-1).identity).toEqual({});
+    expect(await call(API, "/internal/a", headers, { method: "OPTIONS" })).toMatch(/^401/);
+    expect(await call(API, "/internal/cors/a", { ...headers, "x-forwarded-method": "OPTIONS" })).toMatch(
+      /^401/,
+    );
+  });
+
+  test("a raw byte that Python takes for white space does not get round a rule", async () => {
+    const port = await freePort();
+    const python = start("python3", ["-c", PYTHON_SERVER, `${port}`]);
+    onTestFinished(() => python.stop("SIGKILL"));
+    await untilListening(python, port);
+    const proxy = await site.startProxy({ "127.0.0.1:8000": `127.0.0.1:${port}` });
+    const staff = await bearer("staff", "k7f3q9");
+    expect(await proxy.call(DASHBOARD, "/reports", staff)).toBe("200 /reports");
+    for (const path of ["/admin\xa0", "/admin\x85", "/admin\xa0\x85"]) {
+      expect(await proxy.call(DASHBOARD, path, staff)).toMatch(/^403/);
+    }
+  });
+
+  test("behind a trusted load balancer, a caller still cannot choose the host or their address", async () => {
+    const gateway = new URL(site.gateway.url).host;
+    const trust = "trusted_proxies 127.0.0.0/8";
+    const proxy = await site.startProxy({
+      [`@session ${gateway}`]: `@session ${gateway} {\n${trust}\n}`,
+      "uri /_region/auth": `uri /_region/auth\n${trust}`,
+    });
+    const forged = { "x-forwarded-host": API, "x-forwarded-for": "192.0.2.7" };
+    const ingest = await bearer("london1", "video-ingest");
+    expect(await proxy.call(DASHBOARD, "/internal/trusted", { ...ingest, ...forged })).toMatch(/^403/);
+    await expect
+      .poll(() => site.gateway.logs().at(-1))
+      .toMatchObject({
+        host: DASHBOARD,
+        path: "/internal/trusted",
+        client: expect.stringMatching(/(^|, )127\.0\.0\.1$/),
+      });
+    expect(await proxy.call(DASHBOARD, "/_region/login", forged)).toContain(`login https://${DASHBOARD}`);
+  });
+
   test("a request with a body is judged like any other", async () => {
-    const post = async (capability) => call(API, "/internal/", await bearer("london1", capability), "a body");
+    const post = async (capability) =>
+      call(API, "/internal/", await bearer("london1", capability), { method: "POST", body: "a body" });
     expect(await post("video-ingest")).toMatch(/^200/);
     expect(await post("billing")).toBe('403 {"ok":false,"code":"not_allowed"}');
   });
@@ -277,23 +308,23 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
     await signedIn();
     await call(API, `/internal/last?signedObject=${await tokenOf("london1", "video-ingest")}`);
     const ownLog = () =>
-      kind === "nginx" ? readFileSync(join(folder, "region.log"), "utf8") : gateway.stderr;
+      kind === "nginx" ? readFileSync(join(site.folder, "region.log"), "utf8") : site.gateway.stderr;
     await expect.poll(ownLog).toContain("/internal/last");
-    expect(ownLog() + proxy.stderr + gateway.stderr).not.toContain("eyJ");
+    expect(ownLog() + site.proxy.stderr + site.gateway.stderr).not.toContain("eyJ");
   });
 
   test("an outage of the registry, or of the gateway, lets nobody in", async () => {
     const { page, cookie } = await signedIn();
-    await serve.stop();
+    await site.serve.stop();
     await afterCacheTime();
     const before = reached.length;
     expect((await page.reload()).status()).toBe(503);
-    await page.goto(await linkTo(origin));
+    await page.goto(await linkTo(site.origin));
     await shows(page, "cannot be checked just now");
     expect(await call(API, "/internal/", await bearer("london1", "video-ingest"))).toBe(
       '503 {"ok":false,"code":"registry_unreachable"}',
     );
-    await gateway.stop();
+    await site.gateway.stop();
     expect(await call(DASHBOARD, "/", { cookie })).toMatch(/^502/);
     expect(reached).toHaveLength(before);
   });

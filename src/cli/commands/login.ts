@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { causeOf, printable, RegionError } from "../../error.js";
-import { loginLink, parseLoginUrl } from "../../gateway/login-link.js";
+import { canReturnTo, loginLink, MAX_DESTINATION_LENGTH, parseLoginUrl } from "../../gateway/login-link.js";
 import { readPrivateKey } from "../../records/parse-key.js";
 import { hasBrowser, openBrowser } from "../browser.js";
 import { asOption, privateKeyOption, registryOption } from "../identity.js";
@@ -39,6 +39,11 @@ async function login(address: string, { print, ...given }: Options): Promise<voi
     }
   } catch (error) {
     console.error(`Your identity is not remembered: ${causeOf(error)}`);
+  }
+  if (!canReturnTo(url)) {
+    console.error(
+      `warning: the link leads to ${url.origin}/, as the rest of the URL starts with "//" or is longer than the limit of ${MAX_DESTINATION_LENGTH} characters`,
+    );
   }
   const opening = !print && hasBrowser();
   console.error(
