@@ -6,7 +6,7 @@ import type { RegistryKeys } from "../reconcile/recognise.js";
 import { type RegistryKey, registryKey, type SigningKey, signingKey } from "../records/entry.js";
 import { fingerprint } from "../records/keys.js";
 import { parsePrivateKey, readPrivateKey } from "../records/parse-key.js";
-import type { Registry } from "../registry/registry.js";
+import type { Registry, RegistrySettings } from "../registry/registry.js";
 import { fileSigner, type Signer } from "../signing/signer.js";
 import type { FileOptions } from "./options.js";
 
@@ -35,7 +35,7 @@ function readKey({ file, key }: FileOptions, touch?: (path: string) => void): Si
 /** The signing key, if one is at hand. Throws if it is not the one that the file pins. */
 export function findSigningKey(
   options: FileOptions,
-  { publicKey }: Registry,
+  { publicKey }: RegistrySettings,
   touch?: (path: string) => void,
 ): Signer | undefined {
   const key = readKey(options, touch);

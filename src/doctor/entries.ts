@@ -2,9 +2,11 @@ import { formatDuration } from "../input/duration.js";
 import { formatTime } from "../input/time.js";
 import { describeFields, plural, someOf } from "../reconcile/describe.js";
 import { desiredEntries } from "../reconcile/desired.js";
-import { entryNames, plan, type Reason, type Step } from "../reconcile/plan.js";
+import { plan } from "../reconcile/plan.js";
+import { entryNames } from "../reconcile/plan-active.js";
 import type { TxtRecord } from "../reconcile/provider.js";
 import { type Live, type RegistryKeys, recognise } from "../reconcile/recognise.js";
+import type { Reason, Step } from "../reconcile/step.js";
 import type { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { decodeEntry } from "../records/entry.js";
 import { type Registry, stateOf } from "../registry/registry.js";
@@ -17,7 +19,10 @@ const PUBLISH = "run apply, or see the daemon's /status for why it is behind";
 
 type Trouble = Reason | "lapsed" | "ttl";
 
-const TROUBLES: Record<Trouble, readonly [level: typeof failure, what: string, mend: string]> = {
+const TROUBLES: Record<
+  Exclude<Trouble, "marker">,
+  readonly [level: typeof failure, what: string, mend: string]
+> = {
   new: [failure, "missing", PUBLISH],
   edited: [failure, "not as in the file", PUBLISH],
   revoked: [failure, "revoked, and still served", PUBLISH],

@@ -1,7 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
-import type { DaemonStatus } from "../reconcile/daemon.js";
-import type { TargetStatus } from "../reconcile/loop.js";
-import type { DnsStatus } from "./status.js";
+import type { DaemonStatus, DnsStatus } from "../daemon/status.js";
+import type { TargetStatus } from "../daemon/target-status.js";
 
 // Labels are a target's name or a word from a fixed list: never an entry, an address or an error.
 
@@ -37,13 +36,19 @@ export function renderMetrics(
 
   metric(
     "file_valid",
-    "1 unless the registry file is invalid and an older one is in use.",
+    "1 unless the registry file has faults, or its signing key is missing or wrong.",
     one(Number(status.fileError === undefined)),
   );
   metric(
     "reload_failures_total",
     "Readings of the registry file that were refused.",
     one(status.reloadFailures),
+  );
+  metric("signing_ok", "1 unless entries cannot be signed.", one(Number(status.signingError === undefined)));
+  metric(
+    "state_ok",
+    "1 unless the state folder cannot be written.",
+    one(Number(status.stateError === undefined)),
   );
   metric(
     "entries",
@@ -77,8 +82,13 @@ export function renderMetrics(
   );
   metric(
     "target_held_removals",
-    "Entries that the guard is holding back from removal.",
+    "Entries whose removal the removal guard holds back.",
     perTarget(({ held }) => held),
+  );
+  metric(
+    "target_outdated_entries",
+    "Entries that are not published, because the target has seen a later generation.",
+    perTarget(({ outdated }) => outdated),
   );
   metric(
     "target_changes_total",

@@ -1,15 +1,5 @@
+import type { DaemonStatus, DnsStatus } from "../daemon/status.js";
 import { formatTimeOrNull } from "../input/time.js";
-import type { DaemonStatus } from "../reconcile/daemon.js";
-
-/** What only the built-in server knows. */
-export interface DnsStatus {
-  readonly serial: number | undefined;
-  readonly queries: ReadonlyArray<{
-    readonly transport: string;
-    readonly result: string;
-    readonly count: number;
-  }>;
-}
 
 /** The body of `/status`. Its field names are a public contract. */
 export function statusDocument(status: DaemonStatus, ready: boolean, dns: DnsStatus | undefined) {
@@ -22,15 +12,22 @@ export function statusDocument(status: DaemonStatus, ready: boolean, dns: DnsSta
     failures: target.failures,
     errors: target.errors,
     held_removals: target.held,
+    outdated_entries: target.outdated,
   }));
   return {
-    ok: ready && status.fileError === undefined && targets.every(({ ok }) => ok),
-    registry: status.registry?.name ?? null,
+    ok:
+      ready &&
+      status.fileError === undefined &&
+      status.signingError === undefined &&
+      targets.every(({ ok }) => ok),
+    registry: status.registry,
     file: {
       valid: status.fileError === undefined,
       error: status.fileError ?? null,
       reload_failures: status.reloadFailures,
     },
+    signing: { ok: status.signingError === undefined, error: status.signingError ?? null },
+    state: { ok: status.stateError === undefined, error: status.stateError ?? null },
     entries: status.entries,
     next_expiry: formatTimeOrNull(status.nextExpiry),
     serial: dns?.serial ?? null,

@@ -1,5 +1,5 @@
+import type { OpenTarget } from "../reconcile/pass.js";
 import type { RegistryKeys } from "../reconcile/recognise.js";
-import type { OpenTarget } from "../reconcile/review.js";
 import type { RegistryKey } from "../records/entry.js";
 import type { Registry, Target } from "../registry/registry.js";
 import type { Signer } from "../signing/signer.js";

@@ -1,7 +1,8 @@
 import { printable } from "../error.js";
 import { END_OF_TIME, formatTime } from "../input/time.js";
-import type { Problem } from "./admit.js";
-import type { Step } from "./plan.js";
+import { splitEntryId } from "../records/names.js";
+import type { OutdatedEntry } from "./generations.js";
+import type { Problem, Step } from "./step.js";
 
 // Plans in words, for commands and logs alike. Names and aliases may come from DNS, so none is trusted.
 
@@ -19,7 +20,14 @@ export function describeFields({ fields }: Step): string {
 
 /** `~ london1/api (edited: exp none → 2057-01-01T00:00:00Z)` */
 export function describeStep(step: Step): string {
-  const why = [step.reason, describeFields(step)].filter(Boolean).join(": ");
+  const details =
+    step.reason === "marker"
+      ? describeFields(step)
+      : [step.reason, describeFields(step)].filter(Boolean).join(": ");
+  const why =
+    step.action === "withdraw" && step.marker
+      ? `${details}; leaves a marker at generation ${step.marker}`
+      : details;
   return `${SIGNS[step.action]} ${printable(step.entry)} (${why})`;
 }
 
@@ -50,11 +58,58 @@ export function holdEnds(held: readonly Step[]): number | undefined {
   return first < END_OF_TIME ? first : undefined;
 }
 
-export function describeHold(held: readonly Step[]): string {
+export function describeHold(held: readonly Step[], heldAdditions: readonly Step[] = []): string {
   const ends = holdEnds(held);
   return (
     `${plural(held.length, "removal")} held back, as too many entries are gone from the file at once ` +
     `(${someOf(held.map(({ entry }) => entry))}); put them back in the file, with active: false if they are to go, or apply with --force` +
+    (heldAdditions.length > 0
+      ? `. ${plural(heldAdditions.length, "addition")} held back too, because the next run would otherwise count the removals as few`
+      : "") +
     (ends ? `. Held entries are not renewed: the hold starts to run out at ${formatTime(ends)}` : "")
   );
+}
+
+function describeOutdatedEntry({ entry, heldBy, generation, required, since }: OutdatedEntry): string {
+  const when = since === undefined ? "" : ` since ${formatTime(since)}`;
+  const id = printable(heldBy === "region" ? splitEntryId(entry)[0] : entry);
+  const cause = {
+    marker: `revoked${when}: its marker allows generation ${required} and up`,
+    region: `its region has been revoked${when}: the region's marker allows generation ${required} and up`,
+    "live entry": `generation ${required} has been live${when}`,
+  }[heldBy];
+  const restore = `restore ${id}${required > generation + 1 ? ` --generation ${required}` : ""}`;
+  return (
+    `held, not published; ${cause}, and this file has generation ${generation}. ` +
+    `Either this copy of the file is out of date, or "region-registry ${restore}" is the way back`
+  );
+}
+
+/** One problem for each entry, except that the capabilities held by one region share theirs. */
+export function describeOutdated(outdated: readonly OutdatedEntry[]): Problem[] {
+  const entriesByMessage = new Map<string, string[]>();
+  for (const each of outdated) {
+    const message = describeOutdatedEntry(each);
+    const entries = entriesByMessage.get(message) ?? [];
+    entries.push(each.entry);
+    entriesByMessage.set(message, entries);
+  }
+  return Array.from(entriesByMessage, ([message, entries]) => ({ message, entries }));
+}
+
+export function describeUnprotectedReplacement(steps: readonly Step[]): Problem {
+  return {
+    message:
+      "the key is replaced with no higher generation, so an older copy of the file could bring the old key back; " +
+      'run "region-registry restore" on the entry, which raises its generation',
+    entries: steps.map(({ entry }) => entry),
+  };
+}
+
+export function describeUnpublishedReplacement(steps: readonly Step[]): Problem {
+  const id = steps.length === 1 ? printable(steps[0]?.entry ?? "") : "REGION/CAPABILITY";
+  return {
+    message: `the new key is not published, so the old key is still live; "region-registry revoke ${id}" takes it out, and needs no signing key`,
+    entries: steps.map(({ entry }) => entry),
+  };
 }

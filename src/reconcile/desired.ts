@@ -1,7 +1,7 @@
 import { END_OF_TIME, formatTime } from "../input/time.js";
-import { type Claims, idOf, isCapability, keysOf } from "../records/claims.js";
+import { type Claims, generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
 import { fingerprint } from "../records/keys.js";
-import { entryId } from "../records/names.js";
+import { entryId, splitEntryId } from "../records/names.js";
 import type { Capability, Lifetime, Region, Registry } from "../registry/registry.js";
 
 /** How far ahead another writer's clock may be before its leases count as too long. */
@@ -22,7 +22,7 @@ export interface FieldChange {
   readonly to: string | null;
 }
 
-/** Every entry that the file mentions, each region before its capabilities. */
+/** Every entry that the file lists, each region before its capabilities. */
 export function* desiredEntries({ regions }: Registry): Generator<Desired> {
   for (const region of regions) {
     yield { id: region.id, region, capability: undefined, lifetime: region };
@@ -32,7 +32,31 @@ export function* desiredEntries({ regions }: Registry): Generator<Desired> {
   }
 }
 
-/** What to sign for an entry now. The two stamps count only where the file gives none. */
+// The loader keeps unchanged regions identical from one load to the next, so their indexes are reused.
+const regionIndexes = new WeakMap<readonly Region[], ReadonlyMap<string, Region>>();
+const capabilityIndexes = new WeakMap<readonly Capability[], ReadonlyMap<string, Capability>>();
+
+function indexOf<Item>(
+  indexes: WeakMap<readonly Item[], ReadonlyMap<string, Item>>,
+  items: readonly Item[],
+  nameOf: (item: Item) => string,
+): ReadonlyMap<string, Item> {
+  const index = indexes.get(items) ?? new Map(items.map((item) => [nameOf(item).toLowerCase(), item]));
+  indexes.set(items, index);
+  return index;
+}
+
+/** The file's entry with this lower-case id, if it lists one. */
+export function findEntry({ regions }: Registry, id: string): Desired | undefined {
+  const [regionId, name] = splitEntryId(id);
+  const region = indexOf(regionIndexes, regions, (each) => each.id).get(regionId);
+  if (!region) return undefined;
+  if (name === undefined) return { id: region.id, region, capability: undefined, lifetime: region };
+  const capability = indexOf(capabilityIndexes, region.capabilities, (each) => each.name).get(name);
+  return capability && { id: entryId(region.id, capability.name), region, capability, lifetime: capability };
+}
+
+/** What to sign for an entry now. The two timestamps count only where the file gives none. */
 export function claimsFor(
   { region, capability, lifetime }: Desired,
   { name, lease }: Registry,
@@ -46,6 +70,7 @@ export function claimsFor(
     exp: Math.min(lifetime.exp ?? END_OF_TIME, lease ? now + lease * 1000 : END_OF_TIME),
     iss: name,
     until: lease ? lifetime.exp : undefined,
+    generation: lifetime.generation,
   };
   if (!capability) return { id: region.id, alias: region.alias, ...common };
   const [publickey = "", ...others] = capability.keys.map(({ pem }) => pem);
@@ -84,6 +109,8 @@ export function differences(
   }
   const exp = ownExpiry(live, lifetime.exp, leased);
   if (exp !== (lifetime.exp ?? END_OF_TIME)) differs("exp", showTime(exp), showTime(lifetime.exp));
+  const { generation = 0 } = lifetime;
+  if (generationOf(live) !== generation) differs("generation", `${generationOf(live)}`, `${generation}`);
   for (const stamp of ["created", "updated"] as const) {
     const wanted = lifetime[stamp];
     if (wanted !== undefined && wanted !== live[stamp]) {

@@ -1,9 +1,12 @@
 import { signedLength } from "../records/entry.js";
 import { formatTxt, formattedLength } from "../records/txt.js";
-import type { RecordEdit, Step } from "./plan.js";
-import type { Limits, Listing, TxtRecord } from "./provider.js";
+import type { Limits, TxtRecord } from "./provider.js";
+import type { RecordEdit, Step } from "./step.js";
 
 export type Addition = NonNullable<RecordEdit["add"]>;
+
+/** The TXT records at each name, as the target now holds them. */
+export type RecordSets = Pick<ReadonlyMap<string, readonly TxtRecord[]>, "get">;
 
 /** A change to one name that is not signed yet. Only the apex is shared by several steps. */
 export interface Draft {
@@ -12,24 +15,32 @@ export interface Draft {
   readonly keep: readonly TxtRecord[];
   readonly add: readonly Addition[];
   readonly steps: readonly Step[];
+  readonly isMarker: boolean;
 }
 
 /** Gathers the steps' edits by name. */
-export function drafts(steps: readonly Step[], { sets }: Listing): Draft[] {
-  const byName = new Map<string, { remove: TxtRecord[]; add: Addition[]; steps: Step[] }>();
+export function drafts(steps: readonly Step[], sets: RecordSets): Draft[] {
+  const byName = new Map<
+    string,
+    { remove: TxtRecord[]; add: Addition[]; steps: Step[]; isMarker: boolean }
+  >();
   for (const step of steps) {
-    for (const { name, remove, add } of step.edits) {
-      const gathered = byName.get(name) ?? { remove: [], add: [], steps: [] };
+    for (const { name, remove, add, isMarker = false } of step.edits) {
+      const gathered = byName.get(name) ?? { remove: [], add: [], steps: [], isMarker };
       gathered.remove.push(...remove);
       if (add !== undefined) gathered.add.push(add);
       if (gathered.steps.at(-1) !== step) gathered.steps.push(step);
       byName.set(name, gathered);
     }
   }
-  return Array.from(byName, ([name, { remove, add, steps }]) => {
+  return Array.from(byName, ([name, { remove, add, steps, isMarker }]) => {
     const before = sets.get(name) ?? [];
-    return { name, before, keep: before.filter((record) => !remove.includes(record)), add, steps };
+    return { name, before, keep: before.filter((record) => !remove.includes(record)), add, steps, isMarker };
   });
+}
+
+export function needsSignature({ add }: Draft): boolean {
+  return add.some((addition) => typeof addition !== "string");
 }
 
 export function additionLength(addition: Addition): number {

@@ -1,216 +1,221 @@
-import { type Claims, idOf } from "../records/claims.js";
-import { capabilityName, regionName, WILDCARD_TEXT, wildcardName } from "../records/names.js";
-import { type Registry, stateOf } from "../registry/registry.js";
+import { formatTime } from "../input/time.js";
+import { generationOf, idOf } from "../records/claims.js";
+import type { Marker } from "../records/marker.js";
+import { splitEntryId } from "../records/names.js";
+import { type Desired, desiredEntries, findEntry } from "./desired.js";
 import {
-  claimsFor,
-  type Desired,
-  desiredEntries,
-  differences,
-  type FieldChange,
-  renewalTime,
-} from "./desired.js";
-import type { TxtRecord } from "./provider.js";
-import type { Live, LiveRecord } from "./recognise.js";
+  findOutdated,
+  hasExpired,
+  isLiveAtOrAbove,
+  latestOwnRecord,
+  type MarkerChange,
+  markerIn,
+  type OutdatedEntry,
+  planMarker,
+} from "./generations.js";
+import { type PublishingInput, planActive, removalOf } from "./plan-active.js";
+import { isEntry, isOwn, type Live, type LiveRecord } from "./recognise.js";
+import { type Revocation, type RevocationSources, revocationOf } from "./revocations.js";
+import type { Scope } from "./scope.js";
+import { byEntry, type Reason, type Step } from "./step.js";
 
 // An ECDSA signature differs at every signing, so the planner compares what records mean and not
 // their bytes. It is a pure function of the file, the live records and the time: any machine, with or
 // without state, comes to the same plan, and after applying it comes to an empty one.
 
-export type Reason =
-  "new" | "edited" | "revoked" | "expired" | "removed" | "renewal" | "drift" | "key rotation";
-
-/** What one step does at one DNS name. `add` is a record's text, or claims that are yet to be signed. */
-export interface RecordEdit {
-  readonly name: string;
-  readonly remove: readonly TxtRecord[];
-  readonly add: string | Claims | undefined;
+export interface PlanInput extends PublishingInput, RevocationSources {
+  readonly scope?: Scope;
+  /** Set if no new entry can be signed. */
+  readonly signerError?: string;
 }
 
-/** All that must happen to one entry. */
-export interface Step {
-  readonly entry: string;
-  readonly action: "add" | "change" | "withdraw";
-  readonly reason: Reason;
-  readonly fields: readonly FieldChange[];
-  readonly edits: readonly RecordEdit[];
-  /** For a removed entry, when its published `exp` will end it anyway. */
-  readonly lapses?: number;
+/** One entry's records, as {@link LiveZone.recordsOf} gives them. */
+export type RecordsOf = (id: string) => readonly LiveRecord[];
+
+export interface EntryPlan {
+  readonly step?: Step;
+  /** A change to the marker of an entry that is not being withdrawn. */
+  readonly markerStep?: Step;
+  readonly outdated?: OutdatedEntry;
+  /** The entry's next expiry or renewal once the plan is applied. */
+  readonly due?: number;
+}
+
+/** What the file and the zone say about one entry. */
+interface EntryState {
+  /** In lower case. */
+  readonly id: string;
+  readonly desired: Desired | undefined;
+  readonly records: readonly LiveRecord[];
+  readonly markers: readonly LiveRecord[];
+  /** For a capability, the records and markers of its region. */
+  readonly regionRecords: () => readonly LiveRecord[];
+}
+
+/** The id as the file or the live entry spells it. */
+function displayId({ id, desired, records }: EntryState): string {
+  const spellings = records.filter(isEntry).map(({ claims }) => idOf(claims));
+  return desired?.id ?? spellings.find((each) => each.toLowerCase() === id) ?? id;
+}
+
+function describeMarker(marker: Marker | undefined): string | null {
+  if (!marker) return null;
+  const unlisted = marker.unlisted === undefined ? "" : `, unlisted since ${formatTime(marker.unlisted)}`;
+  return `generation ${marker.generation}${unlisted}`;
+}
+
+/** Only a valid file that has final revocations may start or end a marker's 90 days. */
+function markerChange(entry: EntryState, generation: number, input: PlanInput): MarkerChange | undefined {
+  const { registry, revocations, now, scope = "all" } = input;
+  if (generation === 0 && entry.markers.length === 0) return undefined;
+  const managesMarkers = scope === "all" && registry.finalRevocations;
+  const isListed = managesMarkers ? Boolean(entry.desired ?? revocations?.has(entry.id)) : undefined;
+  return planMarker(entry.id, entry.markers, { generation, isListed }, registry, now);
+}
+
+function markerStep(entry: EntryState, change: MarkerChange | undefined): Step | undefined {
+  if (!change) return undefined;
+  const { from, to, edit } = change;
+  const fields = [{ field: "marker", from: describeMarker(from), to: describeMarker(to) }];
+  const marker = to?.generation;
+  return { entry: displayId(entry), action: "change", reason: "marker", fields, edits: [edit], marker };
+}
+
+/** Takes out all of an entry's records, and leaves a marker at `generation` unless that is 0. */
+function planWithdrawal(entry: EntryState, reason: Reason, generation: number, input: PlanInput): EntryPlan {
+  const change = markerChange(entry, generation, input);
+  if (entry.records.length === 0) return { markerStep: markerStep(entry, change) };
+  // The entry's own name comes first, as the marker is written together with the first edit.
+  const isAtOwnName = ({ kind }: LiveRecord): number => Number(kind === "region" || kind === "capability");
+  const removals = entry.records.toSorted((a, b) => isAtOwnName(b) - isAtOwnName(a)).map(removalOf);
+  const edits = change ? [...removals, change.edit] : removals;
+  const marker = change?.to?.generation;
+  return { step: { entry: displayId(entry), action: "withdraw", reason, fields: [], edits, marker } };
+}
+
+/**
+ * The generation of the entry that is live and unexpired, if one is. Without the pinned key no signature
+ * can be checked, and then the claim is taken as it stands.
+ */
+function liveGeneration({ records }: EntryState, { registry, now }: PlanInput): number | undefined {
+  const claims = registry.publicKey
+    ? latestOwnRecord(records, registry, now)?.claims
+    : records.filter(isEntry).find((each) => !hasExpired(each.claims, registry, now))?.claims;
+  if (claims) return generationOf(claims);
+  return records.some((each) => isEntry(each) && !hasExpired(each.claims, registry, now)) ? 0 : undefined;
+}
+
+/**
+ * A withdrawal must not erase what the live generation was protecting, whatever the file's settings. The
+ * one exception is an entry that simply expires.
+ */
+function planRevoked(entry: EntryState, revocation: Revocation, input: PlanInput): EntryPlan {
+  const isOwnRevocation = revocation.id.toLowerCase() === entry.id;
+  const inFile = isOwnRevocation ? revocation.generation : (entry.desired?.lifetime.generation ?? 0);
+  const live = liveGeneration(entry, input);
+  let generation = live === undefined ? 0 : Math.max(live, inFile);
+  if (revocation.reason === "expired" && live === inFile) generation = 0;
+  if (revocation.reason === "revoked" && isOwnRevocation && revocation.final) {
+    generation = Math.max(generation, inFile + 1);
+  }
+  return planWithdrawal(entry, revocation.reason, generation, input);
+}
+
+/** The marker of a capability's region, if the file does not have the region at that generation. */
+function unmetRegionMarker({ id, regionRecords }: EntryState, { registry }: PlanInput): Marker | undefined {
+  const marker = markerIn(regionRecords());
+  const generation = marker && findEntry(registry, splitEntryId(id)[0])?.lifetime.generation;
+  return marker && marker.generation > (generation ?? 0) ? marker : undefined;
+}
+
+/** Whether a marker forbids what is live: the entry's own marker, or its region's. */
+function isLiveBelowMarker(entry: EntryState, input: PlanInput): boolean {
+  if (entry.records.length === 0) return false;
+  const own = markerIn(entry.markers);
+  if (own && !isLiveAtOrAbove(entry.records, own)) return true;
+  const ofRegion = unmetRegionMarker(entry, input);
+  return ofRegion !== undefined && !isLiveAtOrAbove(entry.regionRecords(), ofRegion);
+}
+
+function planListed(entry: EntryState, desired: Desired, input: PlanInput): EntryPlan {
+  const { registry, now, scope = "all", signerError } = input;
+  // An expired capability needs no key, and the clock may since have been set back.
+  if (desired.capability?.keys.length === 0) return {};
+  const { step, renewal } = planActive(desired, entry.records, input);
+  const regionMarker = unmetRegionMarker(entry, input);
+  const isForbidden = isLiveBelowMarker(entry, input);
+
+  let outdated = findOutdated(desired, [...entry.records, ...entry.markers], registry, now);
+  if (!outdated && regionMarker && (step || isForbidden)) {
+    const { generation: required, time: since } = regionMarker;
+    const generation = desired.region.generation ?? 0;
+    outdated = { entry: desired.id, heldBy: "region", generation, required, since };
+  }
+  const canReplace = !outdated && scope === "all" && signerError === undefined;
+  if (isForbidden && !canReplace) {
+    return { ...planWithdrawal(entry, "revoked", liveGeneration(entry, input) ?? 0, input), outdated };
+  }
+  const marker = markerStep(entry, markerChange(entry, 0, input));
+  if (outdated) return { outdated, markerStep: marker };
+  return { step, markerStep: marker, due: Math.min(renewal, desired.lifetime.exp ?? Infinity) };
+}
+
+function publishedExpiry(records: readonly LiveRecord[]): number {
+  const entries = records.some(isOwn) ? records.filter(isOwn) : records.filter(isEntry);
+  return entries.length > 0 ? Math.max(...entries.map(({ claims }) => claims.exp)) : Infinity;
+}
+
+/** What the file does not list goes. Only "removed" may be an accident, and so is subject to the guard. */
+function planUnlisted(entry: EntryState, input: PlanInput): EntryPlan {
+  const { registry, now, scope } = input;
+  const isRegionListed = findEntry(registry, splitEntryId(entry.id)[0]) !== undefined;
+  const regionRecords = isRegionListed ? [] : entry.regionRecords();
+  const hasRegionExpired = regionRecords.some(
+    (each) => isEntry(each) && hasExpired(each.claims, registry, now),
+  );
+  const generation = hasRegionExpired ? 0 : (liveGeneration(entry, input) ?? 0);
+
+  if (isLiveBelowMarker(entry, input)) return planWithdrawal(entry, "revoked", generation, input);
+  if (scope === "revocations-only") return {};
+  if (!entry.records.some(isEntry)) return planWithdrawal(entry, "drift", 0, input);
+  const lapses = Math.min(publishedExpiry(entry.records), publishedExpiry(regionRecords));
+  if (lapses <= now) return planWithdrawal(entry, "expired", generation, input);
+  const { step } = planWithdrawal(entry, "removed", generation, input);
+  return { step: step && { ...step, lapses } };
+}
+
+/** Plans the entry with this lower-case id. The result depends on no other entry but its region. */
+export function planEntry(id: string, recordsOf: RecordsOf, input: PlanInput): EntryPlan {
+  const [region, capability] = splitEntryId(id);
+  const found = recordsOf(id);
+  const entry: EntryState = {
+    id,
+    desired: findEntry(input.registry, id),
+    records: found.filter(({ marker }) => !marker),
+    markers: found.filter(({ marker }) => marker),
+    regionRecords: () => (capability === undefined ? [] : recordsOf(region)),
+  };
+  const revocation = revocationOf(id, input);
+  if (revocation) return planRevoked(entry, revocation, input);
+  return entry.desired ? planListed(entry, entry.desired, input) : planUnlisted(entry, input);
 }
 
 export interface Plan {
   readonly steps: readonly Step[];
+  readonly outdated: readonly OutdatedEntry[];
   /** How many entries are published now, whoever signed them. */
   readonly liveEntries: number;
-  /** The next expiry or renewal once the plan is applied; Infinity if there is none. */
-  readonly due: number;
 }
 
-export interface PlanInput {
-  readonly registry: Registry;
-  readonly now: number;
-  readonly wildcards: boolean;
-}
-
-type OwnRecord = LiveRecord & { readonly claims: Claims };
-
-const isOwn = (live: LiveRecord): live is OwnRecord => live.signedBy !== undefined;
-const isEntry = ({ claims, kind }: LiveRecord): boolean => claims !== undefined && kind !== "wildcard";
-
-/** Of two good copies the one that sorts first stays, so that two writers never delete each other's. */
-function byText({ record: a }: LiveRecord, { record: b }: LiveRecord): number {
-  return (a.text === b.text ? (a.id ?? "") < (b.id ?? "") : a.text < b.text) ? -1 : 1;
-}
-
-function withdrawal(entry: string, reason: Reason, records: readonly LiveRecord[]): Step {
-  const edits = records.map(({ name, record }) => ({ name, remove: [record], add: undefined }));
-  return { entry, action: "withdraw", reason, fields: [], edits };
-}
-
-/** The names at which an entry is published. */
-export function entryNames({ region, capability }: Desired, { name, apex }: Registry): string[] {
-  if (capability) return [capabilityName(name, region.id, capability.name)];
-  return apex ? [regionName(name, region.id), name] : [regionName(name, region.id)];
-}
-
-/** Leaves exactly one record at a name: `keep` if there is one, else `fresh`. */
-function editAt(
-  name: string,
-  records: readonly LiveRecord[],
-  keep: LiveRecord | undefined,
-  fresh: RecordEdit["add"],
-  ttl: number,
-): RecordEdit[] {
-  const stays = keep?.record.ttl === ttl ? keep : undefined;
-  const remove = records.filter((each) => each.name === name && each !== stays).map(({ record }) => record);
-  if (stays && remove.length === 0) return [];
-  return [{ name, remove, add: stays ? undefined : (keep?.record.text ?? fresh) }];
-}
-
-function reasonFor(
-  records: readonly LiveRecord[],
-  prior: OwnRecord | undefined,
-  edited: boolean,
-  renew: boolean,
-): Reason {
-  if (!prior) return records.some(({ kind }) => kind !== "wildcard") ? "drift" : "new";
-  if (edited) return "edited";
-  if (prior.signedBy === "previous") return "key rotation";
-  return renew ? "renewal" : "drift";
-}
-
-function planActive(
-  desired: Desired,
-  found: readonly LiveRecord[],
-  input: PlanInput,
-): { step?: Step; renewal: number } {
-  const { registry, now } = input;
-  const renewalOf = (claims: Claims): number => renewalTime(claims, desired.lifetime.exp, registry, now);
-  const changesFrom = ({ claims }: OwnRecord): FieldChange[] =>
-    differences(desired, claims, registry.lease !== undefined);
-
-  const records = found.toSorted(byText);
-  const own = records.filter(isOwn);
-  const unchanged = own.filter((each) => changesFrom(each).length === 0);
-  const good = unchanged.filter(
-    ({ signedBy, claims }) => signedBy === "current" && claims.iss && renewalOf(claims) > now,
-  );
-  const prior = good[0] ?? unchanged[0] ?? own[0];
-  const stamps = { created: prior?.claims.created, updated: unchanged[0]?.claims.updated };
-  const claims = good[0]?.claims ?? claimsFor(desired, registry, now, stamps);
-
-  const names = entryNames(desired, registry);
-  const edits = names.flatMap((name) =>
-    editAt(
-      name,
-      records,
-      good.find((each) => each.name === name),
-      good[0]?.record.text ?? claims,
-      registry.ttl,
-    ),
-  );
-  if (input.wildcards && !desired.capability) {
-    const name = wildcardName(registry.name, desired.id);
-    const keep = records.find((each) => each.name === name && each.record.text === WILDCARD_TEXT);
-    edits.push(...editAt(name, records, keep, WILDCARD_TEXT, registry.ttl));
-    names.push(name);
-  }
-  edits.push(
-    ...withdrawal(
-      desired.id,
-      "drift",
-      records.filter(({ name }) => !names.includes(name)),
-    ).edits,
-  );
-
-  const renewal = Math.min(renewalOf(claims), ...good.map((each) => renewalOf(each.claims)));
-  if (edits.length === 0) return { renewal };
-
-  const fields = prior ? changesFrom(prior) : [];
-  const reason = reasonFor(
-    records,
-    prior,
-    fields.length > 0,
-    prior !== undefined && renewalOf(prior.claims) <= now,
-  );
-  const oldTtl = own.find(({ record }) => record.ttl !== registry.ttl)?.record.ttl;
-  if (oldTtl !== undefined) fields.push({ field: "ttl", from: String(oldTtl), to: String(registry.ttl) });
-  return {
-    step: { entry: desired.id, action: reason === "new" ? "add" : "change", reason, fields, edits },
-    renewal,
-  };
-}
-
-function publishedExpiry(records: readonly LiveRecord[] = []): number {
-  const own = records.filter(isOwn);
-  return own.length > 0 ? Math.max(...own.map(({ claims }) => claims.exp)) : Infinity;
-}
-
-/** What the file does not mention goes. Only "removed" is in doubt, and so subject to the guard. */
-function planUnmentioned(id: string, live: Live, regions: ReadonlyMap<string, Desired>, now: number): Step {
-  const records = live.get(id) ?? [];
-  const [regionId = ""] = id.split("/");
-  const region = regions.get(regionId)?.region;
-  const claims = records.find(isOwn)?.claims;
-  const entry = claims ? idOf(claims) : id;
-
-  const state = region && stateOf(now, region);
-  if (state && state !== "active") return withdrawal(entry, state, records);
-  if (!records.some(isEntry)) return withdrawal(entry, "drift", records);
-  const lapses = Math.min(publishedExpiry(records), region ? Infinity : publishedExpiry(live.get(regionId)));
-  return lapses <= now
-    ? withdrawal(entry, "expired", records)
-    : { ...withdrawal(entry, "removed", records), lapses };
-}
-
+/** Plans every entry at once, with no removal guard and no limits. A pass uses `Planner` instead. */
 export function plan(live: Live, input: PlanInput): Plan {
-  const { registry, now } = input;
-  const steps: Step[] = [];
-  const mentioned = new Map<string, Desired>();
-  let due = Infinity;
-
-  for (const desired of desiredEntries(registry)) {
-    const id = desired.id.toLowerCase();
-    const records = live.get(id) ?? [];
-    const state = stateOf(now, desired.region, desired.lifetime);
-    mentioned.set(id, desired);
-    if (state === "active") {
-      const { step, renewal } = planActive(desired, records, input);
-      if (step) steps.push(step);
-      due = Math.min(due, renewal, desired.lifetime.exp ?? Infinity);
-    } else if (records.length > 0) {
-      steps.push(withdrawal(desired.id, state, records));
-    }
-  }
-
-  let liveEntries = 0;
-  for (const [id, records] of live) {
-    if (records.some(isEntry)) liveEntries++;
-    if (!mentioned.has(id)) steps.push(planUnmentioned(id, live, mentioned, now));
-  }
-  return { steps: steps.sort((a, b) => compareEntries(a.entry, b.entry)), liveEntries, due };
-}
-
-/** By region, then capability, so that `a/x` stays with `a` and before `a-b`. */
-function compareEntries(a: string, b: string): number {
-  return a.replace("/", "\0") < b.replace("/", "\0") ? -1 : 1;
+  const listed = Array.from(desiredEntries(input.registry), ({ id }) => id.toLowerCase());
+  const plans = Array.from(new Set([...listed, ...live.keys()]), (id) =>
+    planEntry(id, (each) => live.get(each) ?? [], input),
+  );
+  return {
+    steps: plans.flatMap(({ step, markerStep }) => [step ?? [], markerStep ?? []].flat()).sort(byEntry),
+    outdated: plans.flatMap(({ outdated }) => outdated ?? []).sort(byEntry),
+    liveEntries: [...live.values()].filter((records) => records.some(isEntry)).length,
+  };
 }

@@ -1,65 +1,156 @@
 import { type Claims, idOf, isCapability } from "../records/claims.js";
 import { decodeEntry, type RegistryKey } from "../records/entry.js";
-import { entryId, type Place, placeOf } from "../records/names.js";
+import { type Marker, parseMarker } from "../records/marker.js";
+import {
+  capabilityName,
+  entryId,
+  markerName,
+  type Place,
+  placeOf,
+  regionName,
+  splitEntryId,
+  wildcardName,
+} from "../records/names.js";
 import type { Listing, TxtRecord } from "./provider.js";
 import type { VerifiedRecordCache } from "./verified-cache.js";
 
-/** The keys whose signatures are ours: the current one first, then the previous ones. */
-export type RegistryKeys = readonly [RegistryKey, ...RegistryKey[]];
+/**
+ * The keys whose signatures are ours: the current one first, then the previous ones. There are none
+ * only if a file with faults leaves the pinned key in doubt.
+ */
+export type RegistryKeys = readonly RegistryKey[];
 
-/** A record in a place that is ours, whatever it holds. */
+/** A record at a name that belongs to the registry, whatever it holds. */
 export interface LiveRecord {
   readonly name: string;
   readonly kind: Place["kind"];
   readonly record: TxtRecord;
   /** What it says, if it is shaped like an entry. */
   readonly claims: Claims | undefined;
-  /** Set only if it is this registry's own entry for this very place. */
+  /** Set only if it is this registry's own entry for this very name. */
   readonly signedBy: "current" | "previous" | undefined;
+  /** Set if `kind` is "marker". */
+  readonly marker: Marker | undefined;
 }
+
+/** A live record whose signature is ours. */
+export type OwnRecord = LiveRecord & { readonly claims: Claims };
 
 /** Our records, by the lower-case id of the entry that they belong to. */
 export type Live = ReadonlyMap<string, readonly LiveRecord[]>;
 
-/** At the apex only the values shaped like a region are ours. Elsewhere the name decides. */
-function ownerOf(place: Place, claims: Claims | undefined): string | undefined {
-  if (place.kind === "capability") return entryId(place.region, place.capability);
-  if (place.kind !== "apex") return place.region;
-  return claims && !isCapability(claims) && !claims.id.includes("/") ? claims.id.toLowerCase() : undefined;
+export const isOwn = (live: LiveRecord): live is OwnRecord => live.signedBy !== undefined;
+
+/** Whether the record is shaped like an entry, whoever signed it. */
+export const isEntry = (live: LiveRecord): live is LiveRecord & { readonly claims: Claims } =>
+  live.claims !== undefined && live.kind !== "wildcard";
+
+type Found = Pick<LiveRecord, "name" | "kind" | "record">;
+
+/** Looks up a target's records by the entry that they belong to. All that is not ours is left out. */
+export class LiveZone {
+  readonly #sets: Listing["sets"];
+  readonly #registry: string;
+  readonly #keys: RegistryKeys;
+  readonly #cache: VerifiedRecordCache;
+  /** At the apex only the values shaped like a region are ours. Elsewhere the name decides. */
+  readonly #apex = new Map<string, Found[]>();
+
+  constructor({ sets }: Listing, registry: string, keys: RegistryKeys, cache: VerifiedRecordCache) {
+    this.#sets = sets;
+    this.#registry = registry;
+    this.#keys = keys;
+    this.#cache = cache;
+    for (const record of sets.get(registry) ?? []) {
+      const claims = this.#claimsOf(record);
+      if (!claims || isCapability(claims) || claims.id.includes("/")) continue;
+      const id = claims.id.toLowerCase();
+      this.#apex.set(id, [...(this.#apex.get(id) ?? []), { name: registry, kind: "apex", record }]);
+    }
+  }
+
+  /** The lower-case id of each entry that has a record or a marker. An id may come more than once. */
+  *ids(): Generator<string> {
+    yield* this.#apex.keys();
+    for (const name of this.#sets.keys()) {
+      const place = placeOf(name, this.#registry);
+      if (!place || place.kind === "apex") continue;
+      yield entryId(place.region, "capability" in place ? place.capability : undefined);
+    }
+  }
+
+  /** How many entries are published, whoever signed them. The count stops at `limit`. */
+  countEntries(limit: number): number {
+    const counted = new Set<string>();
+    for (const id of this.ids()) {
+      if (counted.size >= limit) break;
+      if (this.recordsOf(id).some(isEntry)) counted.add(id);
+    }
+    return counted.size;
+  }
+
+  /** Whether there is any record at the entry's marker name. */
+  mayHaveMarker(id: string): boolean {
+    return this.#sets.has(markerName(this.#registry, ...splitEntryId(id)));
+  }
+
+  /** Checks the signatures of these entries' records, unless they are known to be good. */
+  verify(ids: readonly string[], signal: AbortSignal): Promise<void> {
+    const texts = ids.flatMap((id) => this.#find(id).map(({ record }) => record.text));
+    return this.#cache.verify(texts, this.#keys, signal);
+  }
+
+  /** A record counts as signed by us only once {@link verify} has seen it. */
+  recordsOf(id: string): LiveRecord[] {
+    return this.#find(id).flatMap(({ name, kind, record }): LiveRecord | [] => {
+      if (kind === "marker") {
+        const marker = parseMarker(record.text);
+        return marker ? { name, kind, record, claims: undefined, signedBy: undefined, marker } : [];
+      }
+      const claims = this.#claimsOf(record);
+      const signer = this.#cache.get(record.text)?.signer;
+      const keyIndex = this.#keys.findIndex(({ pem }) => pem === signer);
+      const isInPlace =
+        kind !== "wildcard" &&
+        claims !== undefined &&
+        idOf(claims).toLowerCase() === id &&
+        (claims.iss ?? this.#registry) === this.#registry;
+      const signedBy = !isInPlace || keyIndex < 0 ? undefined : keyIndex === 0 ? "current" : "previous";
+      return { name, kind, record, claims, signedBy, marker: undefined };
+    });
+  }
+
+  #claimsOf({ text }: TxtRecord): Claims | undefined {
+    return this.#cache.get(text)?.claims ?? decodeEntry(text);
+  }
+
+  #find(id: string): Found[] {
+    const [region, capability] = splitEntryId(id);
+    const found = [...(this.#apex.get(id) ?? [])];
+    const collect = (kind: Found["kind"], name: string): void => {
+      for (const record of this.#sets.get(name) ?? []) found.push({ name, kind, record });
+    };
+    if (capability === undefined) {
+      collect("region", regionName(this.#registry, region));
+      collect("wildcard", wildcardName(this.#registry, region));
+    } else if (capability !== "*") {
+      collect("capability", capabilityName(this.#registry, region, capability));
+    }
+    collect("marker", markerName(this.#registry, region, capability));
+    return found;
+  }
 }
 
-/** Sorts a listing into entries, and leaves out all that is not ours. */
+/** Verifies a whole listing, and sorts its records by entry. */
 export async function recognise(
-  { sets }: Listing,
+  listing: Listing,
   registry: string,
   keys: RegistryKeys,
   cache: VerifiedRecordCache,
   signal: AbortSignal,
 ): Promise<Live> {
-  const ours: Array<{ name: string; place: Place; record: TxtRecord }> = [];
-  for (const [name, records] of sets) {
-    const place = placeOf(name, registry);
-    if (place) for (const record of records) ours.push({ name, place, record });
-  }
-  await cache.learn(
-    ours.map(({ record }) => record.text),
-    keys,
-    signal,
-  );
-
-  const live = new Map<string, LiveRecord[]>();
-  for (const { name, place, record } of ours) {
-    const verified = cache.get(record.text);
-    const claims = verified?.claims ?? decodeEntry(record.text);
-    const owner = ownerOf(place, claims);
-    if (owner === undefined) continue;
-    const inPlace = claims && idOf(claims).toLowerCase() === owner && (claims.iss ?? registry) === registry;
-    const age = verified?.signer === keys[0].pem ? "current" : "previous";
-    const signedBy = verified && inPlace && place.kind !== "wildcard" ? age : undefined;
-    const found = { name, kind: place.kind, record, claims, signedBy } as const;
-    const siblings = live.get(owner);
-    if (siblings) siblings.push(found);
-    else live.set(owner, [found]);
-  }
-  return live;
+  const zone = new LiveZone(listing, registry, keys, cache);
+  const ids = [...new Set(zone.ids())];
+  await zone.verify(ids, signal);
+  return new Map(ids.map((id) => [id, zone.recordsOf(id)]));
 }

@@ -10,23 +10,25 @@ export interface VerifiedEntry {
   readonly claims: Claims;
   /** The PEM of the key that signed it. */
   readonly signer: string;
-  readonly digest: string;
 }
 
 const digestOf = (signer: string, jwt: string): string => hash("sha256", signer + jwt, "base64url");
 
 /**
- * Which of one target's records have verified, so that none is checked twice. It holds only what the
- * target holds. Losing it costs time and nothing else.
+ * Which of one target's records have verified, so that none is checked twice. The state folder keeps a
+ * digest of each. Losing the cache costs time and nothing else.
  */
 export class VerifiedRecordCache {
   /** How many signatures it has checked. */
   count = 0;
   readonly #state: StateFolder | undefined;
   readonly #file: string;
-  #verified = new Map<string, VerifiedEntry>();
-  #opened = false;
-  #unsaved = false;
+  readonly #verified = new Map<string, VerifiedEntry>();
+  /** The digests from an earlier run, until a whole listing has been compared with them. */
+  #earlier: Promise<ReadonlySet<string>> | undefined;
+  /** How many digests the file holds, or undefined if it must be written whole. */
+  #savedCount: number | undefined;
+  #unsaved: string[] = [];
 
   constructor(target: string, state?: StateFolder) {
     this.#state = state;
@@ -45,50 +47,66 @@ export class VerifiedRecordCache {
     });
   }
 
-  /** Finds which of these texts were signed by one of `keys`, and forgets all others. */
-  async learn(texts: Iterable<string>, keys: readonly RegistryKey[], signal: AbortSignal): Promise<void> {
-    const saved = new Set(this.#opened ? [] : await this.#state?.read<string[]>(this.#file));
-    const verified = new Map<string, VerifiedEntry>();
-    const doubtful = new Map<string, Claims>();
+  /** Finds which of these texts were signed by one of `keys`. What it has found is kept if it is aborted. */
+  async verify(texts: Iterable<string>, keys: readonly RegistryKey[], signal: AbortSignal): Promise<void> {
+    this.#earlier ??= this.#readSaved();
+    const earlier = await this.#earlier;
+    const unknown = new Map<string, Claims>();
     for (const text of texts) {
       const known = this.#verified.get(text);
-      if (known && keys.some(({ pem }) => pem === known.signer)) {
-        verified.set(text, known);
-        continue;
-      }
+      if (known && keys.some(({ pem }) => pem === known.signer)) continue;
+      this.#verified.delete(text);
       const claims = decodeEntry(text);
       if (!claims) continue;
-      const remembered = keys
-        .map(({ pem }) => ({ claims, signer: pem, digest: digestOf(pem, text) }))
-        .find(({ digest }) => saved.has(digest));
-      if (remembered) verified.set(text, remembered);
-      else doubtful.set(text, claims);
+      const key = earlier.size > 0 ? keys.find(({ pem }) => earlier.has(digestOf(pem, text))) : undefined;
+      if (key) this.#verified.set(text, { claims, signer: key.pem });
+      else unknown.set(text, claims);
     }
-    const check = async ([text, claims]: [string, Claims]): Promise<void> => {
+    if (unknown.size === 0 || keys.length === 0) return;
+    const check = async ([jwt, claims]: [string, Claims]): Promise<void> => {
       this.count++;
-      const key = await signerOf(text, keys);
-      if (!key) return;
-      verified.set(text, { claims, signer: key.pem, digest: digestOf(key.pem, text) });
-      this.#unsaved = true;
+      const key = await signerOf(jwt, keys);
+      if (key) this.add({ jwt, claims }, key);
     };
-    await onAllCores(doubtful, check, signal);
-    this.#verified = verified;
-    this.#opened = true;
+    await onAllCores(unknown, check, signal);
   }
 
-  /** What we have just signed needs no check. */
+  /** Records a signature as good. What we have just signed needs no check. */
   add({ jwt, claims }: SignedEntry, { pem }: RegistryKey): void {
-    this.#verified.set(jwt, { claims, signer: pem, digest: digestOf(pem, jwt) });
-    this.#unsaved = true;
+    if (this.#state && !this.#verified.has(jwt)) this.#unsaved.push(digestOf(pem, jwt));
+    this.#verified.set(jwt, { claims, signer: pem });
+  }
+
+  /** Forgets every record but those of a listing that has been verified whole. */
+  retain(sets: Iterable<readonly TxtRecord[]>): void {
+    this.#earlier = Promise.resolve(new Set());
+    const texts = new Set<string>();
+    for (const records of sets) for (const { text } of records) texts.add(text);
+    for (const text of this.#verified.keys()) if (!texts.has(text)) this.#verified.delete(text);
   }
 
   /** Never fails: a cache that cannot be written is tried again after the next pass. */
   async save(): Promise<void> {
-    if (!this.#unsaved) return;
-    this.#unsaved = false;
-    const digests = Array.from(this.#verified.values(), ({ digest }) => digest);
-    await this.#state?.write(this.#file, digests).catch(() => {
-      this.#unsaved = true;
-    });
+    const added = this.#unsaved;
+    if (!this.#state || (added.length === 0 && (this.#savedCount !== undefined || this.#verified.size === 0)))
+      return;
+    this.#unsaved = [];
+    const appendedCount = (this.#savedCount ?? Infinity) + added.length;
+    try {
+      await this.#state.write(this.#file, this.#digests());
+      this.#savedCount = Math.min(appendedCount, this.#verified.size);
+    } catch {
+      this.#savedCount = undefined;
+    }
+  }
+
+  *#digests(): Generator<string> {
+    for (const [text, { signer }] of this.#verified) yield digestOf(signer, text);
+  }
+
+  async #readSaved(): Promise<ReadonlySet<string>> {
+    const digests = await this.#state?.read<string[]>(this.#file);
+    this.#savedCount = digests?.length;
+    return new Set(digests);
   }
 }

@@ -1,110 +1,182 @@
 import { causeOf } from "../error.js";
 import type { Claims } from "../records/claims.js";
-import type { CachingSigner } from "../signing/caching-signer.js";
-import type { Problem } from "./admit.js";
-import { isUrgent } from "./batch.js";
-import { type Addition, type Draft, drafts } from "./draft.js";
+import { batches, draftsOf, type Unit } from "./batch.js";
+import { type Addition, type Draft, drafts, needsSignature, type RecordSets } from "./draft.js";
+import { nearestTtl } from "./limits.js";
 import { onAllCores } from "./parallel.js";
-import type { Step } from "./plan.js";
-import { type Change, Rejected, type TxtRecord } from "./provider.js";
-import type { OpenTarget, Review } from "./review.js";
+import type { OpenTarget, WritingPass } from "./pass.js";
+import { type Change, Interrupted, type Listing, Rejected, type TxtRecord } from "./provider.js";
+import { type Problem, type Step, takesKeyAway, unsignedClaims } from "./step.js";
 
 /** After this many lone rejections in a row, it is not the entries that are at fault. */
 const MAX_REJECTIONS_IN_A_ROW = 50;
 
-export interface WriteOptions {
-  readonly signer: CachingSigner;
-  readonly signal: AbortSignal;
-  /** Hears of each record as it is signed. */
-  readonly onSigned: (claims: Claims) => void;
-  readonly onApplied: (changes: readonly Change[]) => void;
-}
-
-interface SignedDraft {
-  readonly draft: Draft;
-  readonly change: Change;
-}
-
-/** Signs and writes the batches of one review, and keeps count of what the target took. */
+/** Signs and writes steps to a target that has just been read, and keeps count of what the target took. */
 export class Writer {
-  readonly problems: Problem[] = [];
+  /** Why signing failed, if it did. The writer then goes on with what needs no signature. */
+  signingError: string | undefined;
+  /** What the target holds: the listing, with this writer's changes laid over it. */
+  readonly sets: RecordSets;
   readonly #target: OpenTarget;
-  readonly #review: Review;
-  readonly #options: WriteOptions;
-  /** For each step, how many of its names are still to be written. */
-  readonly #outstanding: Map<Step, number>;
+  readonly #pass: WritingPass;
+  readonly #written = new Map<string, readonly TxtRecord[]>();
+  /** For each step, how many of its names are still to be written. A withdrawal does not count its marker. */
+  readonly #outstanding = new Map<Step, number>();
+  readonly #signatures = new Map<Claims, string>();
+  #signaturesNeeded = 0;
   #rejections = 0;
+  /** The rejected changes, by what they are and why they were rejected. */
+  readonly #rejected = new Map<string, { readonly cause: string; readonly drafts: Draft[] }>();
+  /** Set once the target has refused a withdrawal only because of its marker. Later markers then wait here. */
+  #postponedMarkers: Draft[] | undefined;
 
-  constructor(target: OpenTarget, review: Review, options: WriteOptions) {
+  constructor(target: OpenTarget, listing: Listing, pass: WritingPass) {
     this.#target = target;
-    this.#review = review;
-    this.#options = options;
-    this.#outstanding = new Map(
-      review.steps.map((step) => [step, new Set(step.edits.map(({ name }) => name)).size]),
-    );
+    this.#pass = pass;
+    this.sets = { get: (name) => this.#written.get(name) ?? listing.sets.get(name) };
   }
 
+  /** One problem for each cause of rejection. */
+  get problems(): Problem[] {
+    return Array.from(this.#rejected.values(), ({ cause, drafts: [first, ...others] }) => {
+      const what = first?.isMarker ? "the revocation marker" : "the change";
+      const more = others.length > 0 ? `, and ${others.length.toLocaleString("en")} more,` : "";
+      const entries = [first, ...others].flatMap((draft) => draft?.steps.map(({ entry }) => entry) ?? []);
+      return {
+        message: `${what} at ${first?.name}${more} was rejected: ${cause}`,
+        entries: [...new Set(entries)],
+      };
+    });
+  }
+
+  /** The steps that were to be written, and are not known to be. */
   unfinished(): Step[] {
-    return this.#review.steps.filter((step) => this.#outstanding.get(step) !== 0);
+    return [...this.#outstanding].filter(([, names]) => names > 0).map(([step]) => step);
   }
 
-  /** Throws what the provider throws, except a rejection, which becomes a problem of the entry at fault. */
-  async write(batch: readonly Draft[]): Promise<void> {
-    await this.#send(await onAllCores(batch, (draft) => this.#sign(draft), this.#options.signal));
+  /** Nothing interrupts withdrawals. Throws what the provider throws, except a rejection. */
+  async withdraw(steps: readonly Step[]): Promise<void> {
+    for (const batch of this.#batchesOf(steps)) await this.#send(batch, undefined);
   }
 
-  async #record(addition: Addition): Promise<TxtRecord> {
-    const { ttl } = this.#review;
-    if (typeof addition === "string") return { text: addition, ttl };
-    const { signer, onSigned } = this.#options;
-    const jwt = await signer.sign(addition);
-    this.#target.cache.add({ jwt, claims: addition }, signer.key);
-    onSigned(addition);
-    return { text: jwt, ttl };
+  /** Also throws {@link Interrupted}, if it stops early for a newer file. */
+  async change(steps: readonly Step[]): Promise<void> {
+    const { interrupt, isSuperseded } = this.#pass;
+    const postponed = batches(this.#postponedMarkers?.splice(0) ?? [], this.#target.provider.limits);
+    this.#signaturesNeeded = new Set(steps.flatMap(unsignedClaims)).size;
+    for (const [index, batch] of [...this.#batchesOf(steps), ...postponed].entries()) {
+      if (index > 0 && isSuperseded?.()) throw new Interrupted();
+      const signed = await this.#sign(batch);
+      if (signed.length > 0) await this.#send(signed, interrupt);
+    }
   }
 
-  async #sign(draft: Draft): Promise<SignedDraft> {
-    const { name, before, keep, add } = draft;
-    const added = await Promise.all(add.map((addition) => this.#record(addition)));
-    const ttl = added.length > 0 ? this.#review.ttl : (keep[0]?.ttl ?? this.#review.ttl);
-    return { draft, change: { name, before, after: [...keep, ...added], ttl } };
+  #batchesOf(steps: readonly Step[]): Unit[][] {
+    for (const step of steps) {
+      const edits = step.edits.filter(({ isMarker }) => !isMarker || step.action !== "withdraw");
+      this.#outstanding.set(step, new Set(edits.map(({ name }) => name)).size);
+    }
+    return batches(drafts(steps, this.sets), this.#target.provider.limits);
   }
 
-  async #send(batch: readonly SignedDraft[]): Promise<void> {
-    const changes = batch.map(({ change }) => change);
-    this.#options.signal.throwIfAborted();
+  /** Returns the part of the batch that can be sent. */
+  async #sign(batch: readonly Unit[]): Promise<readonly Unit[]> {
+    const { signer, signal, interrupt, onProgress } = this.#pass;
+    const additions = batch.flatMap(({ draft }) => draft.add).filter((each) => typeof each !== "string");
+    if (signer && this.signingError === undefined) {
+      const sign = async (claims: Claims): Promise<void> => {
+        const jwt = await signer.sign(claims);
+        this.#target.cache.add({ jwt, claims }, signer.key);
+        this.#signatures.set(claims, jwt);
+        onProgress?.(this.#signatures.size, this.#signaturesNeeded);
+      };
+      try {
+        await onAllCores(new Set(additions), sign, interrupt ?? signal, signer.key.concurrency);
+        return batch;
+      } catch (error) {
+        if (interrupt?.aborted) throw new Interrupted();
+        if (signal.aborted || this.#pass.isAllOrNothing) throw error;
+        this.signingError = causeOf(error);
+      }
+    }
+    return batch.filter(({ draft }) => !needsSignature(draft));
+  }
+
+  #changeOf({ name, before, keep, add }: Draft): Change {
+    const ttl = nearestTtl(this.#pass.registry.ttl, this.#target.provider.limits);
+    const recordOf = (addition: Addition): TxtRecord => {
+      const text = typeof addition === "string" ? addition : this.#signatures.get(addition);
+      if (text === undefined) throw new Error(`the record at ${name} was not signed`);
+      return { text, ttl };
+    };
+    return {
+      name,
+      before,
+      after: [...keep, ...add.map(recordOf)],
+      ttl: add.length > 0 ? ttl : (keep[0]?.ttl ?? ttl),
+    };
+  }
+
+  /** Sends a batch. If the target rejects it, sends each half, until the change at fault stands alone. */
+  async #send(units: readonly Unit[], interrupt: AbortSignal | undefined): Promise<void> {
+    const batch = this.#postponedMarkers ? units.map(({ draft }) => ({ draft })) : units;
+    const rejection = await this.#apply(batch.flatMap(draftsOf), interrupt);
+    if (!rejection) {
+      this.#postponedMarkers?.push(...units.flatMap(({ marker }) => marker ?? []));
+    } else if (units.length > 1) {
+      const half = Math.ceil(units.length / 2);
+      await this.#send(units.slice(0, half), interrupt);
+      await this.#send(units.slice(half), interrupt);
+    } else if (batch[0]) await this.#handleRejection(batch[0], rejection, interrupt);
+  }
+
+  async #apply(batch: readonly Draft[], interrupt: AbortSignal | undefined): Promise<Rejected | undefined> {
+    const { provider } = this.#target;
+    const changes = batch.map((draft) => this.#changeOf(draft));
+    this.#pass.signal.throwIfAborted();
+    if (interrupt?.aborted) throw new Interrupted();
     try {
-      await this.#target.provider.apply(changes, this.#options.signal);
+      await provider.apply(changes, this.#pass.signal, interrupt);
     } catch (error) {
-      if (!(error instanceof Rejected)) throw error;
-      if (batch.length === 1 && batch[0]) return this.#giveUpOn(batch[0].draft, error);
-      const half = Math.ceil(batch.length / 2);
-      await this.#send(batch.slice(0, half));
-      return this.#send(batch.slice(half));
+      if (error instanceof Rejected) return error;
+      throw error;
     }
     this.#rejections = 0;
-    for (const step of batch.flatMap(({ draft }) => draft.steps)) {
-      this.#outstanding.set(step, (this.#outstanding.get(step) ?? 1) - 1);
+    for (const { name, after } of changes) this.#written.set(name, after);
+    for (const { steps, isMarker } of batch) {
+      for (const step of steps) {
+        if (!isMarker || step.action !== "withdraw")
+          this.#outstanding.set(step, (this.#outstanding.get(step) ?? 1) - 1);
+      }
     }
-    this.#options.onApplied(changes);
+    return undefined;
   }
 
-  /** At the apex one region's new record must not keep another's revoked one in place. */
-  async #giveUpOn({ name, steps }: Draft, error: Rejected): Promise<void> {
-    const withdrawals = steps.filter(({ edits }) =>
-      edits.every((edit) => edit.name !== name || edit.add === undefined),
-    );
-    const again = withdrawals.length < steps.length ? withdrawals : [];
-    const entries = steps.filter((step) => !again.includes(step)).map(({ entry }) => entry);
-    this.problems.push({ message: `the change at ${name} was rejected: ${causeOf(error)}`, entries });
-    // What takes a key away is tried to the last, however many before it were refused.
-    if (!steps.some(isUrgent) && ++this.#rejections === MAX_REJECTIONS_IN_A_ROW) {
+  #noteRejection(draft: Draft, cause: string): void {
+    const key = `${draft.isMarker} ${cause}`;
+    const group = this.#rejected.get(key) ?? { cause, drafts: [] };
+    group.drafts.push(draft);
+    this.#rejected.set(key, group);
+  }
+
+  async #handleRejection(
+    { draft, marker }: Unit,
+    rejection: Rejected,
+    interrupt: AbortSignal | undefined,
+  ): Promise<void> {
+    // A marker must never hold up its withdrawal. And where the withdrawal is at fault, the marker still helps.
+    const ownRejection = marker ? await this.#apply([draft], interrupt) : rejection;
+    if (marker && !ownRejection) this.#postponedMarkers = [marker];
+    if (!ownRejection) return;
+
+    const { steps } = draft;
+    this.#noteRejection(draft, causeOf(ownRejection));
+    if (marker) await this.#send([{ draft: marker }], interrupt);
+    // What takes a key away is tried to the last, however many before it were rejected.
+    if (!steps.some(takesKeyAway) && ++this.#rejections === MAX_REJECTIONS_IN_A_ROW) {
       throw new Error(
-        `${MAX_REJECTIONS_IN_A_ROW} changes in a row were rejected, the last with: ${causeOf(error)}`,
+        `${MAX_REJECTIONS_IN_A_ROW} changes in a row were rejected, the last with: ${causeOf(rejection)}`,
       );
-    }
-    if (again.length > 0) {
-      await this.write(drafts(again, this.#review.listing).filter((draft) => draft.name === name));
     }
   }
 }

@@ -43,6 +43,11 @@ export function keysOf({ publickey, publickeys = [] }: CapabilityClaims): string
   return [publickey, ...publickeys];
 }
 
+/** Clients ignore this claim, so an entry is well-formed whatever it holds. What is not a count is 0. */
+export function generationOf({ generation = 0 }: Claims): number {
+  return Number.isSafeInteger(generation) && generation > 0 ? generation : 0;
+}
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }

@@ -21,7 +21,7 @@ export function parseHost(typed: string): string {
   if (host.length > MAX_NAME_LENGTH || !host.split(".").every(isLabel) || /(^|\.)\d+$/.test(host)) {
     throw new RegionError(
       "invalid_value",
-      `${quoted(typed)} is not a DNS name; write the like of registry.example.com`,
+      `${quoted(typed)} is not a DNS name; write, for example, registry.example.com`,
     );
   }
   return host;
@@ -44,9 +44,21 @@ export function wildcardName(registry: string, region: string): string {
   return capabilityName(registry, region, "*");
 }
 
+/** Where a revocation leaves its marker. It is never the entry's own name, which clients would read. */
+export function markerName(registry: string, region: string, capability?: string): string {
+  const regionMarker = `_revoked.${region}.${registry}`;
+  return (capability === undefined ? regionMarker : `${capability}.${regionMarker}`).toLowerCase();
+}
+
 /** How an entry is known to people: `london1` or `london1/api`. */
 export function entryId(region: string, capability?: string): string {
   return capability === undefined ? region : `${region}/${capability}`;
+}
+
+/** The two parts of an id that {@link entryId} made. */
+export function splitEntryId(id: string): [region: string, capability: string | undefined] {
+  const slash = id.indexOf("/");
+  return slash < 0 ? [id, undefined] : [id.slice(0, slash), id.slice(slash + 1)];
 }
 
 /** Reads `REGION` or `REGION/CAPABILITY`. */
@@ -64,7 +76,8 @@ export function parseEntryId(text: string): { region: string; capability: string
 export type Place =
   | { readonly kind: "apex" }
   | { readonly kind: "region" | "wildcard"; readonly region: string }
-  | { readonly kind: "capability"; readonly region: string; readonly capability: string };
+  | { readonly kind: "capability"; readonly region: string; readonly capability: string }
+  | { readonly kind: "marker"; readonly region: string; readonly capability: string | undefined };
 
 /** What a lower-case DNS name is to a registry. A name with no place is not the registry's to touch. */
 export function placeOf(name: string, registry: string): Place | undefined {
@@ -72,7 +85,11 @@ export function placeOf(name: string, registry: string): Place | undefined {
   if (!isWithin(name, registry)) return undefined;
   const [first, second, third, more] = name.slice(0, -registry.length - 1).split(".");
   if (!first || !second || more !== undefined) return undefined;
-  if (third === undefined) return first === "_region" ? { kind: "region", region: second } : undefined;
+  if (third === undefined) {
+    if (first === "_revoked") return { kind: "marker", region: second, capability: undefined };
+    return first === "_region" ? { kind: "region", region: second } : undefined;
+  }
+  if (second === "_revoked") return { kind: "marker", region: third, capability: first };
   if (second !== "capability") return undefined;
   return first === "*"
     ? { kind: "wildcard", region: third }

@@ -1,23 +1,28 @@
+import { hash } from "node:crypto";
 import type { Claims } from "../records/claims.js";
 import type { Signer } from "./signer.js";
 
-/** Signs entries, once for equal claims: a region's two records and all targets share one signature. */
+/** Signs equal claims once: a region's two records, all targets and an interrupted pass share a signature. */
 export class CachingSigner {
   readonly key: Signer;
-  /** How many signatures it has made. */
+  /** How many signatures it has asked for. */
   count = 0;
-  readonly #made = new Map<string, Promise<string>>();
+  readonly #signal: AbortSignal | undefined;
+  readonly #signatures = new Map<string, Promise<string>>();
 
-  constructor(key: Signer) {
+  /** `signal` ends the signatures in progress. It belongs to no single pass, because passes share them. */
+  constructor(key: Signer, signal?: AbortSignal) {
     this.key = key;
+    this.#signal = signal;
   }
 
   sign(claims: Claims): Promise<string> {
-    const payload = JSON.stringify(claims);
-    let jwt = this.#made.get(payload);
+    const digest = hash("sha256", JSON.stringify(claims), "base64url");
+    let jwt = this.#signatures.get(digest);
     if (!jwt) {
-      jwt = this.key.sign(claims);
-      this.#made.set(payload, jwt);
+      jwt = this.key.sign(claims, this.#signal);
+      jwt.catch(() => this.#signatures.delete(digest));
+      this.#signatures.set(digest, jwt);
       this.count++;
     }
     return jwt;
@@ -25,6 +30,6 @@ export class CachingSigner {
 
   /** Claims carry the time of their pass, so once no pass is running none will be asked for again. */
   forget(): void {
-    this.#made.clear();
+    this.#signatures.clear();
   }
 }

@@ -56,7 +56,8 @@ describe.each(Object.entries(HOSTED))("%s", (provider, start) => {
       "add paris1 (new)",
       "add paris1/api (new)",
     ]);
-    expect(fake.count("write")).toBe(writes);
+    // The withdrawal, the new key and the additions each have a batch, and only the first meets the fault.
+    expect(fake.count("write")).toBe(writes + 2);
     expect(await at("api.capability.london1")).toMatchObject([{ publickey: NEW_KEY }]);
   });
 
@@ -106,7 +107,7 @@ describe.each(Object.entries(HOSTED))("%s", (provider, start) => {
     const { applied, problems } = await attempt(AFTER);
     expect(summary(applied)).toEqual(["change london1/api (edited)", "withdraw london1/old (revoked)"]);
     expect(problems).toMatchObject([{ message: expect.stringMatching(/quota.*(Service Quotas|paid)/) }]);
-    expect(fake.count("write")).toBe(1);
+    expect(fake.count("write")).toBe(2);
     fake.zone.quota = 100;
     await publish(AFTER);
   });

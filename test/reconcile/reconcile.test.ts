@@ -1,17 +1,13 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { Loop } from "../../src/reconcile/loop.js";
+import { describe, expect, test } from "vitest";
 import { Rejected, Uncertain } from "../../src/reconcile/provider.js";
-import { VerifiedRecordCache } from "../../src/reconcile/verified-cache.js";
 import { formatTxt } from "../../src/records/txt.js";
-import { CachingSigner } from "../../src/signing/caching-signer.js";
-import { fileSigner } from "../../src/signing/signer.js";
 import { StateFolder } from "../../src/state/folder.js";
 import { memoryLog } from "../support/dns.js";
 import { memoryProvider } from "../support/memory-provider.js";
 import { publisher, summary } from "../support/publisher.js";
-import { many, NAME, newPublicKey, registryOf, SIGNER } from "../support/registry.js";
+import { many, NAME, newPublicKey } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 
 const OTHER_KEY = newPublicKey("p256");
@@ -130,114 +126,6 @@ describe("a pass", () => {
       applied: [],
     });
     expect(provider.batches.length).toBeLessThanOrEqual(most);
-  });
-});
-
-describe("a loop", () => {
-  function startLoop(provider, options = {}) {
-    const log = memoryLog();
-    const loop = new Loop(
-      { name: "t", provider, cache: new VerifiedRecordCache("t") },
-      { intervalMs: 3_600_000, force: false, log, clock: Date.now, ...options },
-    );
-    onTestFinished(() => loop.stop());
-    const pursue = (regions, settings = {}, scope = "all") =>
-      loop.pursue({
-        registry: registryOf(regions, settings),
-        keys: [SIGNER.key],
-        signer: new CachingSigner(fileSigner(SIGNER.key)),
-        scope,
-      });
-    const settle = async (...args) => {
-      pursue(...args);
-      await expect.poll(() => loop.busy).toBe(false);
-    };
-    return { loop, log, pursue, settle, has: (label) => provider.sets.has(`${label}.${NAME}`) };
-  }
-
-  test("lets a newer file in between the batches of a long pass", async () => {
-    const provider = memoryProvider({ batchRecords: 2 });
-    const { settle, pursue, has } = startLoop(provider);
-    await settle({ r: { old: {} } });
-    provider.batches.length = 0;
-    provider.beforeApply = () =>
-      provider.batches.length === 1 && pursue({ r: { ...many(8), old: { active: false } } });
-    await settle({ r: { ...many(9), old: {} } });
-    expect(provider.batches[1][0]).toBe("old.capability.r");
-    expect([has("c7.capability.r"), has("c8.capability.r")]).toEqual([true, false]);
-  });
-
-  test("does not try again to add a key that the file has since revoked", async () => {
-    const provider = memoryProvider();
-    const { settle, pursue, has } = startLoop(provider);
-    await settle({ r: {} });
-    provider.batches.length = 0;
-    provider.beforeApply = () => {
-      provider.beforeApply = () => {};
-      pursue({ r: { api: { active: false } } });
-      throw new Uncertain("dropped");
-    };
-    await settle({ r: { api: {} } });
-    expect([provider.batches.length, has("api.capability.r")]).toEqual([1, false]);
-  });
-
-  test("still takes away the keys that an accepted file did, if it turns invalid before they are written", async () => {
-    const provider = memoryProvider();
-    const { settle, loop, has } = startLoop(provider);
-    await settle({ r: { replaced: {}, removed: {}, kept: {} } });
-    const edited = { r: { replaced: { publickey: OTHER_KEY }, kept: {}, added: {} } };
-    provider.beforeApply = () => Promise.reject(new Error("down"));
-    await settle(edited);
-    provider.beforeApply = () => {};
-    await settle(edited, {}, "upkeep");
-    expect(loop.entryAt(`replaced.capability.r.${NAME}`).claims.publickey).toBe(OTHER_KEY);
-    expect([has("removed.capability.r"), has("added.capability.r")]).toEqual([false, false]);
-  });
-
-  test("notices an expiry when the clock jumps past it", async () => {
-    let offset = 0;
-    const { settle, has } = startLoop(memoryProvider(), { clock: () => Date.now() + offset });
-    await settle({ r: { api: { exp: Date.now() + 600_000 } } });
-    expect(has("api.capability.r")).toBe(true);
-    offset = 600_000;
-    await expect.poll(() => has("api.capability.r")).toBe(false);
-  });
-
-  test("keeps a hold though the additions beside it have tipped the count, and logs it once", async () => {
-    const { settle, loop, log, has } = startLoop(memoryProvider());
-    await settle({ r: { api: {} } });
-    for (let pass = 0; pass < 2; pass++) await settle({ s: many(9) });
-    expect([loop.status.held, has("api.capability.r"), has("c8.capability.s")]).toEqual([2, true, true]);
-    expect(log.lines.filter((line) => line.includes("held back"))).toHaveLength(1);
-  });
-
-  test("spends --force on the first file alone, even if no pass with it ran through", async () => {
-    const provider = memoryProvider();
-    await publisher(provider).publish({ r: many(9) });
-    const { settle, loop } = startLoop(provider, { force: true });
-    provider.beforeApply = () => Promise.reject(new Error("down"));
-    await settle({ r: many(8) });
-    provider.beforeApply = () => {};
-    await settle({});
-    expect(loop.status).toMatchObject({ held: 10, errors: [], failures: 1 });
-  });
-
-  test("in upkeep, expires and renews, and creates and removes nothing", async () => {
-    let offset = 0;
-    const provider = memoryProvider();
-    const { settle, has } = startLoop(provider, { clock: () => Date.now() + offset });
-    const regions = { r: { deleted: {}, brief: { exp: Date.now() + 600_000 }, leased: {} } };
-    await settle({ r: { ...regions.r, another: {} } }, { lease: "1h" });
-    provider.sets.delete(`deleted.capability.r.${NAME}`);
-    offset = 2_000_000;
-    provider.batches.length = 0;
-    await settle(regions, { lease: "1h" }, "upkeep");
-    expect(provider.batches.flat()).toEqual(["brief.capability.r", "_region.r", "", "leased.capability.r"]);
-    expect(["deleted", "brief", "another"].map((name) => has(`${name}.capability.r`))).toEqual([
-      false,
-      false,
-      true,
-    ]);
   });
 });
 

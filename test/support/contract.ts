@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { signEntry } from "../../src/records/entry.js";
 import { create, never, setTexts, textsOf } from "./changes.js";
-import { publisher } from "./publisher.js";
+import { publisher, summary } from "./publisher.js";
 import { KEY, many, NAME, newPublicKey, newSigningKey, SIGNER } from "./registry.js";
 
 const API = "api.capability.london1";
@@ -139,8 +139,73 @@ export function providerContract(start, { shared = true } = {}) {
     expect(await at("", next.publicKey)).toMatchObject([{ id: "london1" }, { id: "paris1" }]);
   });
 
+  describe("with final revocations", () => {
+    const final = { sections: { safety: { final_revocations: true } } };
+    const MARKER = "api._revoked.london1";
+    const markerAt = (generation) => [
+      expect.stringMatching(`^v=revoked1; generation=${generation}; time=\\d{4}-.*Z$`),
+    ];
+    const outcomeOf = ({ applied, outdated, problems, error }) => ({
+      applied: summary(applied),
+      outdated: outdated.map(({ entry }) => entry),
+      hasProblems: problems.length > 0,
+      error,
+    });
+    const held = (applied, ...outdated) => ({ applied, outdated, hasProblems: true, error: undefined });
+
+    test("no older copy of the file brings a key back, and the true file always converges", async () => {
+      const { publish, attempt, at } = await empty();
+      const revoked = withApi({ active: false });
+      const restored = withApi({ publickey: NEW_KEY, generation: 1 });
+      await publish(REGIONS, final);
+      expect(await publish(revoked, final)).toEqual(["withdraw london1/api (revoked)"]);
+      expect([await at(API), await at(MARKER)]).toEqual([[], markerAt(1)]);
+
+      // The older file may be from before the setting, and its other changes still go ahead.
+      const older = { ...REGIONS, rome1: {} };
+      expect(outcomeOf(await attempt(older))).toEqual(held(["add rome1 (new)"], "london1/api"));
+      expect(outcomeOf(await attempt(older, { ...final, force: true }))).toEqual(held([], "london1/api"));
+      expect(await at(API)).toEqual([]);
+
+      await publish(restored, final);
+      expect(outcomeOf(await attempt(REGIONS, final))).toEqual(held([], "london1/api"));
+      expect(await at(API)).toMatchObject([{ publickey: NEW_KEY, generation: 1 }]);
+
+      expect(await publish(revoked, final)).toEqual(["withdraw london1/api (revoked)"]);
+      expect(outcomeOf(await attempt(REGIONS, final))).toEqual(held([], "london1/api"));
+      expect([await at(API), await at(MARKER)]).toEqual([[], markerAt(1)]);
+
+      expect(await publish(restored, final)).toEqual(["add london1/api (new)"]);
+      expect(await at(API)).toMatchObject([{ publickey: NEW_KEY, generation: 1 }]);
+      expect(await publish(restored, final)).toEqual([]);
+    });
+
+    test("a file that lacks a replaced entry does not clear the way for its old key", async () => {
+      const { publish, attempt, at } = await empty();
+      await publish(withApi({ publickey: NEW_KEY, generation: 2 }), final);
+      expect(await publish({ ...REGIONS, london1: { $: { alias: "London" }, web: {} } })).toEqual([
+        "withdraw london1/api (removed)",
+      ]);
+      expect(await at(MARKER)).toEqual(markerAt(2));
+      expect(outcomeOf(await attempt(withApi({ generation: 1 }), final))).toEqual(held([], "london1/api"));
+    });
+
+    test("a revoked region holds its capabilities until it is restored", async () => {
+      const { publish, attempt, at } = await empty();
+      const paris = ($) => ({ ...REGIONS, paris1: { $, api: {} } });
+      await publish(REGIONS, final);
+      await publish(paris({ active: false }), final);
+      expect(await at("_revoked.paris1")).toEqual(markerAt(1));
+      expect(outcomeOf(await attempt(REGIONS, final))).toEqual(held([], "paris1", "paris1/api"));
+      expect(await publish(paris({ generation: 1 }), final)).toEqual([
+        "add paris1 (new)",
+        "add paris1/api (new)",
+      ]);
+    });
+  });
+
   describe("drift", () => {
-    test.each(Object.keys(DRIFT))("mends entries that were %s", async (kind) => {
+    test.each(Object.keys(DRIFT))("repairs entries that were %s", async (kind) => {
       const { publish, provider, at, meddle, full } = await published();
       for (const label of [API, "_region.paris1"]) {
         const [text] = (await textsOf(provider))[full(label)];

@@ -26,8 +26,11 @@ export const summary = (steps) => steps.map(({ action, entry, reason }) => `${ac
 /** Runs passes over one provider. Each starts with no state, as on a new machine. */
 export function publisher(provider, name = NAME) {
   const target = () => ({ name: "test", provider, cache: new VerifiedRecordCache("test") });
-  const passOf = (regions, { settings = {}, keys = [SIGNER.key], now = Date.now(), force = false } = {}) => ({
-    registry: registryOf(regions, { name, ...settings }),
+  const passOf = (
+    regions,
+    { settings = {}, sections = {}, keys = [SIGNER.key], now = Date.now(), force = false } = {},
+  ) => ({
+    registry: registryOf(regions, { name, ...settings }, sections),
     keys,
     signer: new CachingSigner(fileSigner(keys[0])),
     signal: never,

@@ -2,14 +2,19 @@ import type { Command } from "commander";
 import { causeOf, printable } from "../../error.js";
 import { formatDuration } from "../../input/duration.js";
 import { digest } from "../../reconcile/digest.js";
+import type { OpenTarget } from "../../reconcile/pass.js";
 import { reconcile } from "../../reconcile/reconcile.js";
-import type { OpenTarget } from "../../reconcile/review.js";
-import { loadRegistry } from "../../registry/load.js";
-import { CachingSigner } from "../../signing/caching-signer.js";
 import { durationOption, examples } from "../options.js";
 import { showProgress } from "../progress.js";
-import { addPublishingOptions, type PublishingOptions, preparePass, printReport } from "../publishing.js";
-import { requireSigningKey } from "../signing-key.js";
+import {
+  addPublishingOptions,
+  openTargets,
+  type PublishingOptions,
+  preparePass,
+  printReport,
+  signerFor,
+} from "../publishing.js";
+import { stopSignal } from "../signals.js";
 
 interface ApplyOptions extends PublishingOptions {
   readonly wait?: boolean;
@@ -37,29 +42,34 @@ async function waitUntilLive(
 }
 
 async function apply(options: ApplyOptions): Promise<void> {
-  const { registry } = loadRegistry(options.file);
-  const { pass, targets } = preparePass(options, registry);
-  const signer = new CachingSigner(requireSigningKey(options, registry));
-  const actual = digest(registry);
-  const reviewed = options.expect === undefined || options.expect.trim().toLowerCase() === actual;
-  // Nobody has seen this file, so --force was not given for it either.
-  const licence = reviewed ? { force: options.force } : { scope: "withdrawals" as const };
+  const prepared = preparePass(options, stopSignal());
+  const { pass, fault } = prepared;
+  const targets = openTargets(options, prepared);
+  const signing = signerFor(options, prepared);
+  const actual = fault ? undefined : digest(pass.registry);
+  const isReviewed = options.expect === undefined || options.expect.trim().toLowerCase() === actual;
+  // Nobody has seen a file with another digest, so --force was not given for it either.
+  const permission = isReviewed
+    ? { force: options.force }
+    : { scope: pass.scope ?? ("withdrawals" as const) };
 
   const reports = targets.map(async ([target, open]) => {
-    const outcome = await reconcile(open, { ...pass, ...licence, signer, onProgress: showProgress });
+    const outcome = await reconcile(open, { ...pass, ...permission, ...signing, onProgress: showProgress });
     const error =
       outcome.error ??
       (options.wait ? await waitUntilLive(open, options.waitTimeout, pass.signal) : undefined);
     return { ...outcome, target, steps: outcome.applied, error };
   });
-  const mismatch = reviewed ? undefined : printable(options.expect ?? "").replace(/\W/g, "?") || "(none)";
+  const mismatch = isReviewed ? undefined : printable(options.expect ?? "").replace(/\W/g, "?") || "(none)";
   printReport(
     {
       command: "apply",
-      registry: registry.name,
+      registry: pass.registry.name,
       digest: actual,
       mismatch,
+      error: fault?.message ?? signing.signerError,
       targets: await Promise.all(reports),
+      signatures: signing.signer?.count ?? 0,
     },
     options,
   );
@@ -68,10 +78,12 @@ async function apply(options: ApplyOptions): Promise<void> {
 export function define(command: Command): void {
   addPublishingOptions(command)
     .summary("make the targets agree with the file, once")
-    .description("Make each target agree with the file. If it is interrupted, the next run finishes the job.")
+    .description(
+      "Make each target agree with the file. If it is interrupted, the next run finishes the job. Revocations are applied even if the file has faults or the signing key is missing.",
+    )
     .option("--wait", "return only when the targets' name servers give out the change")
     .addOption(durationOption("--wait-timeout <duration>", "how long --wait waits", "5m"))
-    .option("--force", "remove entries that the guard would hold back")
+    .option("--force", "remove entries that the removal guard would hold back")
     .option(
       "--expect <digest>",
       "apply only withdrawals, and fail, unless the file has the digest that plan printed",

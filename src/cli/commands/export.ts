@@ -30,7 +30,15 @@ async function exportRegistry(options: FileOptions & { format: "zone" | "json" }
 
   const { error, problems } = await reconcile(
     { name: BUILT_IN, provider, cache },
-    { registry, keys: [signer.key], signer, now: Date.now(), signal: stopSignal(), onProgress: showProgress },
+    {
+      registry,
+      keys: [signer.key],
+      signer,
+      now: Date.now(),
+      signal: stopSignal(),
+      isAllOrNothing: true,
+      onProgress: showProgress,
+    },
   );
   const zone = provider.zone();
   if (!zone || error !== undefined || problems.length > 0) {

@@ -1,30 +1,59 @@
 import type { Command } from "commander";
 import { causeOf } from "../../error.js";
 import { digest } from "../../reconcile/digest.js";
-import { type OpenTarget, type Pass, review } from "../../reconcile/review.js";
-import { loadRegistry } from "../../registry/load.js";
+import type { OpenTarget, Pass } from "../../reconcile/pass.js";
+import { review } from "../../reconcile/review.js";
+import { countSignatures } from "../../reconcile/step.js";
 import type { Target } from "../../registry/registry.js";
 import { examples } from "../options.js";
-import { addPublishingOptions, type PublishingOptions, preparePass, printReport } from "../publishing.js";
+import {
+  addPublishingOptions,
+  openTargets,
+  type PublishingOptions,
+  preparePass,
+  printReport,
+} from "../publishing.js";
 import type { TargetReport } from "../report/report.js";
+import { stopSignal } from "../signals.js";
+
+const NO_PLAN = {
+  steps: [],
+  held: [],
+  heldAdditions: [],
+  outdated: [],
+  problems: [],
+  warnings: [],
+  due: Infinity,
+};
 
 async function planTarget(target: Target, open: OpenTarget, pass: Pass): Promise<TargetReport> {
-  const nothing = {
-    target,
-    steps: [],
-    unfinished: [],
-    held: [],
-    problems: [],
-    error: undefined,
-    due: Infinity,
-  };
   try {
-    const { steps, held, problems, due } = await review(open, pass);
+    const reviewed = await review(open, pass);
     await open.cache.save();
-    return { ...nothing, steps, held, problems, due };
+    return { ...reviewed, target, unfinished: [], error: undefined };
   } catch (error) {
-    return { ...nothing, error: causeOf(error) };
+    return { ...NO_PLAN, target, unfinished: [], error: causeOf(error) };
   }
+}
+
+async function plan(options: PublishingOptions & { readonly check?: boolean }): Promise<void> {
+  const prepared = preparePass(options, stopSignal());
+  const { pass, fault } = prepared;
+  const targets = await Promise.all(
+    openTargets(options, prepared).map(([target, open]) => planTarget(target, open, pass)),
+  );
+  printReport(
+    {
+      command: "plan",
+      registry: pass.registry.name,
+      digest: fault ? undefined : digest(pass.registry),
+      error: fault?.message,
+      signatures: countSignatures(targets.flatMap(({ steps }) => steps)),
+      targets,
+    },
+    options,
+    options.check,
+  );
 }
 
 export function define(command: Command): void {
@@ -33,14 +62,5 @@ export function define(command: Command): void {
     .description("Compare each target with the file. It writes nothing there, and needs no private key.")
     .option("--check", "exit with 2 if there are changes")
     .addHelpText("after", examples("plan", "plan --format markdown > plan.md", "plan --target aws --check"))
-    .action(async (options: PublishingOptions & { check?: boolean }) => {
-      const { registry } = loadRegistry(options.file);
-      const { pass, targets } = preparePass(options, registry);
-      const reports = await Promise.all(targets.map(([target, open]) => planTarget(target, open, pass)));
-      printReport(
-        { command: "plan", registry: registry.name, digest: digest(registry), targets: reports },
-        options,
-        options.check,
-      );
-    });
+    .action(plan);
 }

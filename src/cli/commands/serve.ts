@@ -21,7 +21,7 @@ function parseNetwork(text: string): RateLimit["exempt"] {
   const most = isIP(address) === 4 ? 32 : 128;
   const bits = Number(length ?? most);
   if (!isIP(address) || bits > most) {
-    throw new Error(`${quoted(text)} is not a network; write the like of 192.0.2.0/24, or none`);
+    throw new Error(`${quoted(text)} is not a network; write, for example, 192.0.2.0/24, or none`);
   }
   return [{ address, bits }];
 }

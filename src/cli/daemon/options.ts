@@ -23,7 +23,7 @@ export function addDaemonOptions(command: Command): Command {
     .addOption(keyOption())
     .addOption(stateOption())
     .addOption(durationOption("--interval <duration>", "how often to look for drift", "60s"))
-    .option("--force", "in the first pass, remove entries that the guard would hold back")
+    .option("--force", "in the first pass, remove entries that the removal guard would hold back")
     .addOption(
       parsedOption("--http <addr:port>", "serve the HTTPS registry, health and metrics here", (text) =>
         parseAddress(text),

@@ -1,6 +1,6 @@
-import type { Problem } from "../../reconcile/admit.js";
-import type { Step } from "../../reconcile/plan.js";
+import type { OutdatedEntry } from "../../reconcile/generations.js";
 import { hasFailed } from "../../reconcile/reconcile.js";
+import type { Problem, Step } from "../../reconcile/step.js";
 import type { Target } from "../../registry/registry.js";
 import { EXIT } from "../exit.js";
 
@@ -11,7 +11,10 @@ export interface TargetReport {
   /** What `apply` set out to do, and does not know to be done. */
   readonly unfinished: readonly Step[];
   readonly held: readonly Step[];
+  readonly heldAdditions: readonly Step[];
+  readonly outdated: readonly OutdatedEntry[];
   readonly problems: readonly Problem[];
+  readonly warnings: readonly Problem[];
   readonly error: string | undefined;
   readonly due: number;
 }
@@ -19,7 +22,12 @@ export interface TargetReport {
 export interface Report {
   readonly command: "plan" | "apply";
   readonly registry: string;
-  readonly digest: string;
+  /** A file with faults has none. */
+  readonly digest: string | undefined;
+  /** What is wrong with the file or the signing key, and limited the run to withdrawals. */
+  readonly error?: string;
+  /** How many signatures `plan` expects, or `apply` made. */
+  readonly signatures: number;
   /** The digest given with `--expect`, if it is not the file's. */
   readonly mismatch?: string;
   readonly targets: readonly TargetReport[];
@@ -36,9 +44,9 @@ export function nextDue({ targets }: Report): number | undefined {
   return due < Infinity ? due : undefined;
 }
 
-export function exitCodeOf({ targets, mismatch }: Report, check = false): number {
+export function exitCodeOf({ targets, mismatch, error }: Report, check = false): number {
   const statuses = targets.map(statusOf);
-  if (mismatch !== undefined || statuses.includes("failed")) return EXIT.failed;
+  if (mismatch !== undefined || error !== undefined || statuses.includes("failed")) return EXIT.failed;
   if (statuses.includes("held")) return EXIT.held;
   return check && targets.some(({ steps }) => steps.length > 0) ? EXIT.changes : EXIT.done;
 }

@@ -1,0 +1,260 @@
+import { printable, RegionError } from "../error.js";
+import type { Log } from "../log.js";
+import { partialOf } from "../reconcile/faulty-file.js";
+import type { OpenTarget, WritingPass } from "../reconcile/pass.js";
+import type { SignedEntry } from "../records/entry.js";
+import type { RegistrySettings, Target } from "../registry/registry.js";
+import type { SavedRegistry } from "../state/saved-registry.js";
+import { abandonedSecondaries, abandonedTargets } from "./abandoned.js";
+import {
+  type DesiredState,
+  type Update,
+  withClockAt,
+  withEverythingApplied,
+  withFaultyFile,
+  withValidFile,
+} from "./desired-state.js";
+import type { FaultyReading, FileReading } from "./file-reader.js";
+import { FileReporter } from "./file-status.js";
+import { lookUp } from "./lookup.js";
+import { type Progress, progressOf, type StartingPoint } from "./recovery.js";
+import { nextSigningState, pinsAnotherKey, type SigningState, signsAlike } from "./signing-state.js";
+import { type DaemonStatus, entryStatistics } from "./status.js";
+import { type ManagedTarget, type Notice, TargetWorker } from "./target-worker.js";
+
+/** Timers stand still while the clock is set or the machine sleeps, so the clock is read at least this often. */
+const TICK_MS = 1000;
+
+/** What a daemon needs of the built-in name server. */
+export interface BuiltInTarget {
+  readonly target: ManagedTarget;
+  /** Takes up the zone's settings and its secondaries. They take effect with the next pass. */
+  configure(settings: RegistrySettings, source: DesiredState["source"]): void;
+}
+
+export interface DaemonOptions {
+  /** The registry file's path, for messages. */
+  readonly file: string;
+  readonly intervalMs: number;
+  /** Lifts the removal guard for the first file. */
+  readonly force: boolean;
+  readonly log: Log;
+  /** Absent if the file's own targets are not to be written. */
+  readonly openTarget: ((target: Target, registryName: string) => OpenTarget) | undefined;
+  readonly onProgress?: WritingPass["onProgress"];
+}
+
+/**
+ * Turns readings of the registry file, and the clock, into a desired state, and has one worker for each
+ * target work towards it. It opens no file or socket itself: `startDaemon` does that.
+ */
+export class Daemon {
+  readonly #options: DaemonOptions;
+  readonly #start: StartingPoint;
+  readonly #saved: Pick<SavedRegistry<Progress>, "save" | "error">;
+  readonly #builtIn: BuiltInTarget | undefined;
+  readonly #file: FileReporter;
+  readonly #stop = new AbortController();
+  #desired: DesiredState;
+  #signing: SigningState = { keys: [], signer: undefined, error: undefined };
+  /** By the definition of their target, so that a target that changes gets a new worker. */
+  #workers = new Map<string, TargetWorker>();
+  /** State that may be stale is not saved again, as it would then pass for current. */
+  #isWorthSaving: boolean;
+  #saving: Promise<void> = Promise.resolve();
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    options: DaemonOptions,
+    start: StartingPoint,
+    saved: Pick<SavedRegistry<Progress>, "save" | "error">,
+    builtIn: BuiltInTarget | undefined,
+  ) {
+    this.#options = options;
+    this.#start = start;
+    this.#saved = saved;
+    this.#builtIn = builtIn;
+    this.#file = new FileReporter(options.log);
+    this.#desired = start.desired;
+    this.#isWorthSaving = start.isCurrent;
+  }
+
+  get desired(): DesiredState {
+    return this.#desired;
+  }
+
+  get workers(): TargetWorker[] {
+    return [...this.#workers.values()];
+  }
+
+  /** Whether there is a registry to serve over HTTPS. */
+  get ready(): boolean {
+    return this.#signing.keys.length > 0 && this.workers.some(({ records }) => records);
+  }
+
+  /** Takes up a reading of the file. The first one starts the daemon. */
+  update(offered: FileReading): void {
+    if (this.#stop.signal.aborted) return;
+    const reading = this.#refusalOf(offered) ?? offered;
+    const [before, signedBefore, now] = [this.#desired, this.#signing, Date.now()];
+    const update = reading.registry
+      ? withValidFile(before, reading.registry, now)
+      : withFaultyFile(
+          before,
+          reading.partial?.settings.name === before.registry.name ? reading.partial : undefined,
+          now,
+        );
+    this.#desired = update.state;
+    const { registry, source } = update.state;
+    if (reading.key) this.#signing = nextSigningState(signedBefore, registry, reading.key, this.#stop.signal);
+    this.#isWorthSaving ||= source === "current-file";
+
+    this.#file.report(reading, source);
+    this.#warnOfAbandoned(before.registry, registry);
+    this.#builtIn?.configure(registry, source);
+    this.#matchWorkersToTargets();
+    const changedIds = signsAlike(signedBefore, this.#signing) ? update.changedIds : undefined;
+    this.#notify({ ...update, changedIds }, reading.registry ? "valid file" : "faulty file", now);
+  }
+
+  /** Gives each target a pass, though nothing in the file has changed. */
+  wake(): void {
+    this.#notify({ state: this.#desired, changedIds: undefined, revokes: false }, "other", Date.now());
+  }
+
+  /** A region's entry and one capability's, for the HTTPS registry. */
+  lookUp(region: string, capability: string): readonly SignedEntry[] | undefined {
+    const sources = this.workers
+      .sort((a, b) => Math.sign(a.state.failures) - Math.sign(b.state.failures))
+      .flatMap(({ records, target: { cache } }) => (records ? { records, cache } : []));
+    return lookUp(region, capability, this.#desired, sources, Date.now());
+  }
+
+  status(): DaemonStatus {
+    const targets = new Map(this.workers.map(({ target, reporter }) => [target.name, reporter.status]));
+    const stateError = this.#saved.error;
+    // The state folder is only a cache for other targets, but it is where the built-in server keeps its zone.
+    const builtIn = this.#builtIn && targets.get(this.#builtIn.target.name);
+    if (this.#builtIn && builtIn && stateError !== undefined) {
+      targets.set(this.#builtIn.target.name, { ...builtIn, errors: [...builtIn.errors, stateError] });
+    }
+    const signingErrors = [
+      this.#signing.error?.message,
+      ...Array.from(targets.values(), (each) => each.signingError),
+    ];
+    return {
+      ...this.#file.status,
+      ...entryStatistics(this.#desired, Date.now()),
+      registry: this.#desired.registry.name,
+      signingError: signingErrors.find((error) => error !== undefined),
+      stateError,
+      targets,
+    };
+  }
+
+  async stop(): Promise<void> {
+    this.#stop.abort(new Error("stopped"));
+    clearTimeout(this.#timer);
+    await Promise.all(this.workers.map((worker) => worker.stop()));
+  }
+
+  /** A valid file that this daemon must not take up counts as one with faults. */
+  #refusalOf(reading: FileReading): FaultyReading | undefined {
+    if (!reading.registry) return undefined;
+    const { registry, key } = reading;
+    const { name } = this.#desired.registry;
+    if (registry.name !== name) {
+      // A mistake in this one line would otherwise take the whole zone away, past the removal guard.
+      const change = `registry.name has changed from ${name} to ${registry.name}`;
+      const message = `${printable(this.#options.file)}: ${change}; change it back, or restart if this is meant`;
+      return { error: new RegionError("invalid_file", message), partial: undefined, key: undefined };
+    }
+    // Until the new key is at hand, the old one goes on verifying and renewing what is published.
+    if (key.signer || !pinsAnotherKey(this.#signing, registry)) return undefined;
+    return { error: key.error, partial: partialOf(registry), key: undefined };
+  }
+
+  #warnOfAbandoned(before: RegistrySettings, after: RegistrySettings): void {
+    const { log, openTarget } = this.#options;
+    for (const warning of openTarget ? abandonedTargets(before, after) : []) log.warn({}, warning);
+    for (const warning of this.#builtIn ? abandonedSecondaries(before, after) : []) log.warn({}, warning);
+  }
+
+  #matchWorkersToTargets(): void {
+    const { openTarget, intervalMs, force, log, onProgress } = this.#options;
+    const { targets, name } = this.#desired.registry;
+    const [old, builtIn] = [this.#workers, this.#builtIn];
+    const isStart = this.#timer === undefined;
+    const newWorker = (target: ManagedTarget): TargetWorker =>
+      new TargetWorker(target, {
+        intervalMs,
+        log,
+        onProgress,
+        force: force && isStart,
+        // The saved zone can be a moment behind the saved registry, and no other writer can be ahead of it.
+        hasUnappliedChanges:
+          this.#start.behind.has(target.name) || (this.#start.isCurrent && target === builtIn?.target),
+        current: () => ({ desired: this.#desired, signing: this.#signing }),
+        untilSaved: (maxMs) => this.#untilSaved(maxMs),
+        onIdle: () => this.#onIdle(),
+      });
+
+    this.#workers = new Map(builtIn && [["", old.get("") ?? newWorker(builtIn.target)]]);
+    for (const target of targets) {
+      const definition = JSON.stringify(target);
+      if (openTarget)
+        this.#workers.set(definition, old.get(definition) ?? newWorker(openTarget(target, name)));
+    }
+    for (const [definition, worker] of old) if (!this.#workers.has(definition)) void worker.stop();
+  }
+
+  #notify({ changedIds, revokes }: Update, cause: Notice["cause"], now: number): void {
+    // Each pass first waits for this save, and by then the workers' states below are in it.
+    this.#saving = Promise.resolve().then(() => this.#save());
+    for (const worker of this.workers) worker.notify({ cause, revokes, changedIds, now });
+    this.#tickIn(0);
+  }
+
+  #tickIn(delay: number): void {
+    clearTimeout(this.#timer);
+    if (!this.#stop.signal.aborted) this.#timer = setTimeout(() => this.#tick(), Math.max(0, delay));
+  }
+
+  #tick(): void {
+    const now = Date.now();
+    const update = withClockAt(this.#desired, now);
+    if (update) {
+      this.#desired = update.state;
+      this.#notify(update, "other", now);
+    }
+    this.#tickIn(
+      Math.min(TICK_MS, this.#desired.nextExpiry - now, ...this.workers.map((worker) => worker.tick())),
+    );
+  }
+
+  #onIdle(): void {
+    const states = this.workers.map(({ state }) => state);
+    if (states.every(({ phase }) => phase === "waiting")) {
+      this.#signing.signer?.forget();
+      const isApplied = !states.some((state) => state.hasUnappliedChanges || state.hasUnappliedRevocations);
+      if (isApplied) this.#desired = withEverythingApplied(this.#desired);
+    }
+    this.#saving = this.#save();
+    this.#tickIn(0);
+  }
+
+  async #save(): Promise<void> {
+    const behind = this.workers
+      .filter(({ state }) => state.hasUnappliedChanges)
+      .map(({ target }) => target.name);
+    if (this.#isWorthSaving)
+      await this.#saved.save(this.#desired.registry, progressOf(this.#desired, behind));
+  }
+
+  #untilSaved(maxMs: number): Promise<void> {
+    return new Promise((resolve) => {
+      const timer = setTimeout(resolve, maxMs);
+      void this.#saving.then(() => clearTimeout(timer)).then(resolve);
+    });
+  }
+}

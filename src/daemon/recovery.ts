@@ -1,0 +1,112 @@
+import { desiredEntries } from "../reconcile/desired.js";
+import type { Listing } from "../reconcile/provider.js";
+import type { Revocation } from "../reconcile/revocations.js";
+import { generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
+import { decodeEntry } from "../records/entry.js";
+import type { LoadResult } from "../registry/load.js";
+import type { PartialEntry, PartialRegistry, Registry, RegistrySettings } from "../registry/registry.js";
+import type { RecoveredRegistry } from "../state/saved-registry.js";
+import { type DesiredState, emptyState } from "./desired-state.js";
+
+// A daemon that starts on a file with faults carries on from its saved state. That state may be stale: if
+// the folder was read-only, it lacks all that happened since. Stale state could bring back a revoked key,
+// so it is used only as far as the readable part of the file agrees with it.
+
+/** What a daemon saves beside the last valid registry. This is a stored format, so a change needs a migration. */
+export interface Progress {
+  readonly revocations: readonly Revocation[];
+  readonly replaced: readonly string[];
+  /** The names of the targets that may lack edits of the saved registry. */
+  readonly behind: readonly string[];
+}
+
+/** Where a daemon starts from, before it takes up the first reading of the file. */
+export interface StartingPoint {
+  readonly desired: DesiredState;
+  readonly behind: ReadonlySet<string>;
+  /** Whether `desired` is known to be all that the last daemon knew. */
+  readonly isCurrent: boolean;
+}
+
+export function progressOf({ revocations, replaced }: DesiredState, behind: readonly string[]): Progress {
+  return { revocations: [...revocations.values()], replaced: [...replaced], behind };
+}
+
+function entriesById({ entries }: PartialRegistry): ReadonlyMap<string, PartialEntry> {
+  return new Map(entries.map((entry) => [entry.id.toLowerCase(), entry]));
+}
+
+/** Whether the file revokes the entry, or gives no sign that these keys have been taken away. */
+function accountsFor(listed: PartialEntry | undefined, generation: number, pems: readonly string[]): boolean {
+  if (!listed) return false;
+  const hasKey = (key: string): boolean => !listed.keys?.length || listed.keys.some(({ pem }) => pem === key);
+  return listed.revoked || ((listed.generation ?? 0) <= generation && pems.every(hasKey));
+}
+
+/** Whether the file shows no restore, later expiry, removal or new key that the saved registry lacks. */
+function registryAgreesWith(saved: Registry, partial: PartialRegistry): boolean {
+  const entries = entriesById(partial);
+  for (const { id, capability, lifetime } of desiredEntries(saved)) {
+    const listed = entries.get(id.toLowerCase());
+    const pems = capability?.keys.map(({ pem }) => pem) ?? [];
+    const agrees = lifetime.active
+      ? accountsFor(listed, lifetime.generation ?? 0, pems) &&
+        (listed?.exp ?? Infinity) <= (lifetime.exp ?? Infinity)
+      : (listed?.revoked ?? true);
+    if (!agrees) return false;
+  }
+  return true;
+}
+
+/** Whether the file accounts for every unexpired entry in a saved zone, so that none can be a revoked one. */
+export function zoneAgreesWith(sets: Listing["sets"], partial: PartialRegistry, now: number): boolean {
+  const entries = entriesById(partial);
+  for (const records of sets.values()) {
+    for (const { text } of records) {
+      const claims = decodeEntry(text);
+      if (!claims || claims.exp <= now) continue;
+      const pems = isCapability(claims) ? keysOf(claims) : [];
+      if (!accountsFor(entries.get(idOf(claims).toLowerCase()), generationOf(claims), pems)) return false;
+    }
+  }
+  return true;
+}
+
+function isUsable({ registry, mayBeStale }: RecoveredRegistry<Progress>, first: LoadResult): boolean {
+  if ("registry" in first) return first.registry.name === registry.name;
+  return (
+    !mayBeStale ||
+    first.partial?.settings.name !== registry.name ||
+    registryAgreesWith(registry, first.partial)
+  );
+}
+
+function settingsIn(result: LoadResult): RegistrySettings {
+  if ("registry" in result) return result.registry;
+  if (result.partial) return result.partial.settings;
+  throw result.error;
+}
+
+/** Throws the file's error if there is nothing to start from. */
+export function startingPoint(
+  first: LoadResult,
+  saved: RecoveredRegistry<Progress> | undefined,
+  now: number,
+): StartingPoint {
+  if (!saved || !isUsable(saved, first)) {
+    return { desired: emptyState(settingsIn(first), now), behind: new Set(), isCurrent: false };
+  }
+  const { registry, mayBeStale } = saved;
+  const progress = mayBeStale ? undefined : saved.progress;
+  return {
+    desired: {
+      ...emptyState(registry, now),
+      source: "last-valid-file",
+      registry,
+      revocations: new Map(progress?.revocations.map((each) => [each.id.toLowerCase(), each])),
+      replaced: new Set(progress?.replaced),
+    },
+    behind: new Set(progress?.behind),
+    isCurrent: !mayBeStale,
+  };
+}

@@ -1,0 +1,49 @@
+import { desiredEntries } from "../reconcile/desired.js";
+import { revocationOf } from "../reconcile/revocations.js";
+import { type State, stateOf } from "../registry/registry.js";
+import type { DesiredState } from "./desired-state.js";
+import type { FileStatus } from "./file-status.js";
+import type { TargetStatus } from "./target-status.js";
+
+interface EntryStatistics {
+  readonly entries: Readonly<Record<State, number>>;
+  readonly nextExpiry: number | undefined;
+}
+
+/** What /status and /metrics show. */
+export interface DaemonStatus extends FileStatus, EntryStatistics {
+  /** The registry's name. */
+  readonly registry: string;
+  readonly signingError: string | undefined;
+  /** Why the state folder cannot be written. */
+  readonly stateError: string | undefined;
+  readonly targets: ReadonlyMap<string, TargetStatus>;
+}
+
+/** What only the built-in server knows. */
+export interface DnsStatus {
+  readonly serial: number | undefined;
+  readonly queries: ReadonlyArray<{
+    readonly transport: string;
+    readonly result: string;
+    readonly count: number;
+  }>;
+}
+
+export function entryStatistics(
+  { registry, revocations, source }: DesiredState,
+  now: number,
+): EntryStatistics {
+  const entries = { active: 0, revoked: 0, expired: 0 };
+  let nextExpiry: number | undefined;
+  for (const { id, region, lifetime } of desiredEntries(registry)) {
+    // A file with faults can revoke what the last valid one lists as active.
+    const revocation =
+      source === "current-file" ? undefined : revocationOf(id.toLowerCase(), { registry, revocations, now });
+    const state = revocation?.reason ?? stateOf(now, region, lifetime);
+    entries[state]++;
+    if (state === "active" && lifetime.exp !== undefined)
+      nextExpiry = Math.min(nextExpiry ?? Infinity, lifetime.exp);
+  }
+  return { entries, nextExpiry };
+}

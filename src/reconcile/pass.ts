@@ -1,0 +1,39 @@
+import type { CachingSigner } from "../signing/caching-signer.js";
+import type { RecordSets } from "./draft.js";
+import type { PlannerOptions } from "./planner.js";
+import type { Provider } from "./provider.js";
+import type { RegistryKeys } from "./recognise.js";
+import type { VerifiedRecordCache } from "./verified-cache.js";
+
+/** A target that is ready for passes. */
+export interface OpenTarget {
+  readonly name: string;
+  readonly provider: Provider;
+  readonly cache: VerifiedRecordCache;
+}
+
+/** What a target is compared with, and how. */
+export interface Pass extends Omit<PlannerOptions, "wildcards"> {
+  readonly keys: RegistryKeys;
+  /** Ends the pass at once. */
+  readonly signal: AbortSignal;
+}
+
+/** A pass that also writes. The hooks are for a daemon, and a single run needs none of them. */
+export interface WritingPass extends Pass {
+  /** With a `signerError` this is absent, or is a key from before the error, which may only renew leases. */
+  readonly signer: CachingSigner | undefined;
+  /** Makes a failure to sign end the pass. Otherwise the pass goes on with what needs no signature. */
+  readonly isAllOrNothing?: boolean;
+  readonly onProgress?: (signed: number, total: number) => void;
+  /** Called after each read, which can take minutes. The pass goes on with what this returns. */
+  readonly refresh?: () => WritingPass;
+  /** Once the listing is verified, gets a view of what the target holds, which follows the pass's own writes. */
+  readonly onRecords?: (sets: RecordSets) => void;
+  /** Awaited after the withdrawals, before anything else is written. */
+  readonly beforeChanges?: () => Promise<unknown>;
+  /** Aborts when a revocation is waiting, or with `signal`. The pass finishes its own withdrawals, and ends. */
+  readonly interrupt?: AbortSignal;
+  /** Asked between batches: a newer file must not wait for a long pass to end. */
+  readonly isSuperseded?: () => boolean;
+}
