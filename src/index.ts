@@ -5,21 +5,30 @@ import {
   type CapabilityOptions,
   type RegionOptions,
 } from "./registry/edit/add.js";
-import type { Edit } from "./registry/edit/draft.js";
+import type { Edit } from "./registry/edit/edit.js";
 import type { Expiry } from "./registry/edit/expiry.js";
-import { editFile } from "./registry/edit/file.js";
+import { editRegistry } from "./registry/edit/file.js";
 import { type ImportOptions, importing } from "./registry/edit/import.js";
 import { type ListedEntry, listRegistry } from "./registry/edit/list.js";
 import { entryIn } from "./registry/edit/outcome.js";
 import { pruning } from "./registry/edit/prune.js";
-import { restoring, revoking } from "./registry/edit/revoke.js";
+import { type RestoreOptions, restoring, revoking } from "./registry/edit/revoke.js";
 import { loadRegistry } from "./registry/load.js";
 
 export { RegionError, type RegionErrorCode } from "./error.js";
-export type { CapabilityOptions, Expiry, ImportOptions, ListedEntry, RegionOptions };
+export type { CapabilityOptions, Expiry, ImportOptions, ListedEntry, RegionOptions, RestoreOptions };
+
+/** An entry after {@link revoke}. */
+export interface RevokedEntry extends ListedEntry {
+  /**
+   * What is still wrong with the registry, as `file:line:column: message`. It is absent if nothing is. While
+   * there are faults, revocations are published and nothing else is.
+   */
+  readonly faults?: readonly string[];
+}
 
 async function editEntry(file: string, id: string, edit: Edit): Promise<ListedEntry> {
-  return entryIn((await editFile(file, edit)).registry, id, Date.now());
+  return entryIn((await editRegistry(file, edit)).registry, id, Date.now());
 }
 
 /**
@@ -41,23 +50,20 @@ export async function addRegion(file: string, id: string, options: RegionOptions
   return editEntry(file, id, addingRegion(id, options));
 }
 
-/** Sets `active: false` on a capability, or on a region and so on all that is in it. */
-export async function revoke(file: string, id: string): Promise<ListedEntry> {
-  return editEntry(file, id, revoking([id]));
+/** Sets `active: false` on a capability, or on a region with all that is in it. Other faults do not stop it. */
+export async function revoke(file: string, id: string): Promise<RevokedEntry> {
+  const { registry, faults } = await editRegistry(file, revoking([id]));
+  return { ...entryIn(registry, id, Date.now()), ...(faults.length > 0 && { faults }) };
 }
 
-/** Undoes a revocation, and sets a new expiry if one is given. */
-export async function restore(
-  file: string,
-  id: string,
-  options: { exp?: Expiry } = {},
-): Promise<ListedEntry> {
-  return editEntry(file, id, restoring(id, options.exp));
+/** Undoes a revocation, and sets a new expiry if one is given. With `safety.final_revocations` it raises the generation. */
+export async function restore(file: string, id: string, options: RestoreOptions = {}): Promise<ListedEntry> {
+  return editEntry(file, id, restoring(id, options));
 }
 
-/** Deletes the expired entries, and resolves to their ids. */
+/** Deletes the expired entries, and resolves to their ids. Revoked entries stay. */
 export async function prune(file: string): Promise<string[]> {
-  return [...(await editFile(file, pruning)).changed];
+  return [...(await editRegistry(file, pruning)).changed];
 }
 
 /** Each region, followed by its capabilities, in the order of the file. */
@@ -72,5 +78,5 @@ export async function importDocument(
   options: ImportOptions = {},
 ): Promise<string[]> {
   const text = typeof document === "string" ? document : JSON.stringify(document, null, 2);
-  return [...(await editFile(file, await importing(parseDocument(text, "document"), options))).changed];
+  return [...(await editRegistry(file, await importing(parseDocument(text, "document"), options))).changed];
 }

@@ -1,14 +1,15 @@
 import { Option } from "commander";
-import { diffLines } from "../registry/edit/diff.js";
-import type { DraftedEdit, Edit } from "../registry/edit/draft.js";
-import { editFile, previewEdit } from "../registry/edit/file.js";
+import { printable } from "../error.js";
+import type { DraftedEdit } from "../registry/edit/draft.js";
+import type { Edit } from "../registry/edit/edit.js";
+import { editRegistry, previewEdit } from "../registry/edit/file.js";
 
 export interface EditOptions {
   readonly file: string;
   readonly dryRun?: boolean;
 }
 
-/** What a command has to say of its edit. */
+/** What a command prints about its edit. */
 interface Report {
   readonly done: string;
   readonly warnings?: readonly string[];
@@ -20,17 +21,31 @@ export const dryRunOption = (): Option =>
 export const expOption = (): Option =>
   new Option("--exp <when>", 'when it expires: a duration from now (8h), a time (2057-01-01) or "never"');
 
+export const intoOption = (): Option =>
+  new Option(
+    "--into <file>",
+    "the included file to write new entries in (default: the one that holds the region, else the main file)",
+  );
+
 /** Makes the edit and reports it, or only shows it. */
 export async function runEdit(
   { file, dryRun }: EditOptions,
   edit: Edit,
   report: (draft: DraftedEdit) => Report,
 ): Promise<void> {
-  const draft = dryRun ? previewEdit(file, edit) : await editFile(file, edit);
+  const draft = dryRun ? previewEdit(file, edit) : await editRegistry(file, edit);
   const { done, warnings = [] } = report(draft);
-  if (dryRun && draft.changed.length > 0) console.log(diffLines(draft).join("\n"));
-  else console.log(done);
-  for (const warning of warnings) console.error(`warning: ${warning}`);
+  if (dryRun && draft.changed.length > 0) {
+    const { diffLines } = await import("../registry/edit/diff.js");
+    console.log(diffLines(draft).join("\n"));
+  } else console.log(done);
+  if (!dryRun && draft.hasIncludes)
+    for (const { path } of draft.files) console.error(`Wrote ${printable(path)}.`);
+  for (const warning of [...draft.warnings, ...warnings]) console.error(`warning: ${warning}`);
+  if (draft.faults.length > 0) {
+    console.error("warning: other faults remain, and only revocations are published until they are fixed:");
+    console.error(draft.faults.join("\n"));
+  }
   if (dryRun || draft.changed.length === 0 || draft.registry.targets.length === 0) return;
   console.error('The targets change at the next "apply", or at once if "sync" is running.');
 }

@@ -1,9 +1,9 @@
 import { z } from "zod";
 import { RegionError } from "../error.js";
 import { compareWithDns, describeEntry } from "./compare.js";
-import type { Current } from "./current.js";
 import { debugToken } from "./debug-token.js";
 import { EDIT_REQUEST, Edits } from "./edits.js";
+import type { FollowedRegistry } from "./followed-registry.js";
 import type { Host } from "./host.js";
 import { overviewOf, stampOf } from "./overview.js";
 import { planTarget, publishTarget } from "./targets.js";
@@ -27,24 +27,25 @@ function call<Input, Output extends object | null>(
   };
 }
 
-export function createApi(host: Host, current: Current) {
+export function createApi(host: Host, followed: FollowedRegistry) {
   const edits = new Edits(host.file);
   const entry = z.object({ id: z.string() });
   return {
     /** Null if the page's copy is still good. */
     overview: call(z.object({ stamp: z.string().optional() }), ({ stamp }) => {
       const now = Date.now();
-      return stamp === stampOf(current, now) ? null : overviewOf(current, host, now);
+      return stamp === stampOf(followed, now) ? null : overviewOf(followed, host, now);
     }),
-    entry: call(entry, ({ id }) => describeEntry(current.registry, id)),
-    dns: call(entry, ({ id }) => compareWithDns(host, current.registry, id)),
+    entry: call(entry, ({ id }) => describeEntry(followed.registry, id)),
+    dns: call(entry, ({ id }) => compareWithDns(host, followed.registry, id)),
     token: call(
       z.object({ token: z.string(), against: z.enum(["dns", "file"]), audience: z.string().optional() }),
-      (question) => debugToken(host, current.registry, question),
+      (question) => debugToken(host, followed.registry, question),
     ),
     preview: call(EDIT_REQUEST, (request) => edits.preview(request)),
     commit: call(z.object({ ticket: z.string() }), async ({ ticket }) => {
-      current.set({ registry: await edits.commit(ticket), warnings: current.loaded?.warnings ?? [] });
+      await edits.commit(ticket);
+      await followed.reload();
       return null;
     }),
     plan: call(z.object({ target: z.string() }), ({ target }) => planTarget(host, target)),

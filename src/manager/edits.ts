@@ -4,29 +4,31 @@ import { z } from "zod";
 import { RegionError } from "../error.js";
 import { addingCapability, addingRegion } from "../registry/edit/add.js";
 import { diffLines } from "../registry/edit/diff.js";
-import type { Edit } from "../registry/edit/draft.js";
-import { type EditOptions, editFile, previewEdit } from "../registry/edit/file.js";
-import { stillAccepted, stillWithheld } from "../registry/edit/outcome.js";
+import type { DraftedEdit } from "../registry/edit/draft.js";
+import type { Edit } from "../registry/edit/edit.js";
+import { type EditOptions, editRegistry, previewEdit } from "../registry/edit/file.js";
+import { warnIfKeyStillActive, warnIfUnpublished } from "../registry/edit/outcome.js";
 import { pruning } from "../registry/edit/prune.js";
 import { restoring, revoking } from "../registry/edit/revoke.js";
-import type { Registry } from "../registry/registry.js";
 
 const PREVIEW_LIFETIME_MS = 15 * 60_000;
 
 const id = z.string();
 const exp = z.string().optional();
+const into = z.string().optional();
 
 export const EDIT_REQUEST = z.discriminatedUnion("action", [
-  z.object({ action: z.literal("region"), id, exp, alias: z.string().optional() }),
+  z.object({ action: z.literal("region"), id, exp, into, alias: z.string().optional() }),
   z.object({
     action: z.literal("capability"),
     id,
     exp,
+    into,
     publickey: z.string(),
     existing: z.enum(["replace", "rotate"]).optional(),
   }),
   z.object({ action: z.literal("revoke"), id }),
-  z.object({ action: z.literal("restore"), id, exp }),
+  z.object({ action: z.literal("restore"), id, exp, generation: z.number().optional() }),
   z.object({ action: z.literal("prune") }),
 ]);
 
@@ -41,20 +43,23 @@ function editOf(request: EditRequest): Edit {
     case "revoke":
       return revoking([request.id]);
     case "restore":
-      return restoring(request.id, request.exp);
+      return restoring(request.id, request);
     case "prune":
       return pruning;
   }
 }
 
-function warningsOf(request: EditRequest, registry: Registry, now: number): string[] {
+function warningsOf(request: EditRequest, draft: DraftedEdit, now: number): string[] {
   if (request.action === "prune") return [];
   return request.action === "revoke"
-    ? stillAccepted(registry, [request.id], now)
-    : stillWithheld(registry, request.id, now);
+    ? warnIfKeyStillActive(draft, [request.id], now)
+    : warnIfUnpublished(draft.registry, request.id, now);
 }
 
-/** An edit is made only by the ticket of its preview, to the same file and at the same time, so what was shown is what is written. */
+/**
+ * Each preview gets a random id, its `ticket`. Committing it makes the same edit to the same files as of the
+ * same time, so that what is written is what was shown.
+ */
 export class Edits {
   readonly #file: string;
   readonly #shown = new LRUCache<string, EditOptions & { edit: Edit }>({ max: 32, ttl: PREVIEW_LIFETIME_MS });
@@ -68,11 +73,17 @@ export class Edits {
     const now = Date.now();
     const draft = previewEdit(this.#file, edit, { now });
     const ticket = randomUUID();
-    this.#shown.set(ticket, { edit, now, revision: draft.revision });
-    return { ticket, diff: diffLines(draft), warnings: warningsOf(request, draft.registry, now) };
+    this.#shown.set(ticket, { edit, now, revision: draft.revision() });
+    return {
+      ticket,
+      files: draft.files.map(({ path }) => path),
+      diff: diffLines(draft),
+      warnings: [...draft.warnings, ...warningsOf(request, draft, now)],
+      faults: draft.faults,
+    };
   }
 
-  async commit(ticket: string): Promise<Registry> {
+  async commit(ticket: string): Promise<void> {
     const shown = this.#shown.get(ticket);
     if (!shown) {
       throw new RegionError(
@@ -80,6 +91,6 @@ export class Edits {
         "this preview is too old, so the edit was not made; look at it again",
       );
     }
-    return (await editFile(this.#file, shown.edit, shown)).registry;
+    await editRegistry(this.#file, shown.edit, shown);
   }
 }

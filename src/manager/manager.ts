@@ -3,7 +3,7 @@ import { getRequestListener } from "@hono/node-server";
 import { Access } from "./access.js";
 import { createApi } from "./api.js";
 import { createApp } from "./app.js";
-import { Current } from "./current.js";
+import { FollowedRegistry } from "./followed-registry.js";
 import type { Host } from "./host.js";
 
 export interface Manager {
@@ -15,10 +15,10 @@ export interface Manager {
 /** Follows the file until the host's signal aborts. */
 export async function startManager(host: Host): Promise<Manager> {
   const access = new Access();
-  const current = new Current(host.file);
-  host.signal.addEventListener("abort", () => current.close());
-  await current.start();
-  const app = createApp(createApi(host, current), access);
+  const followed = new FollowedRegistry(host.file);
+  host.signal.addEventListener("abort", () => followed.close());
+  await followed.start();
+  const app = createApp(createApi(host, followed), access);
   return {
     handler: getRequestListener(app.fetch, { overrideGlobalObjects: false }),
     entrance: `/#code=${access.code}`,

@@ -1,25 +1,27 @@
 import { existsSync } from "node:fs";
 import { listRegistry } from "../registry/edit/list.js";
-import type { Current } from "./current.js";
+import type { FollowedRegistry } from "./followed-registry.js";
 import type { Host } from "./host.js";
 
 /** Differs whenever the overview would: after a reading, and after an expiry. */
-export function stampOf({ version, loaded }: Current, now: number): string {
-  const lifetimes = loaded?.registry.regions.flatMap((region) => [region, ...region.capabilities]) ?? [];
+export function stampOf({ version, view }: FollowedRegistry, now: number): string {
+  const lifetimes = view.registry?.regions.flatMap((region) => [region, ...region.capabilities]) ?? [];
   return `${version}.${lifetimes.filter(({ exp = Infinity }) => exp <= now).length}`;
 }
 
-export function overviewOf(current: Current, { file, resolvers }: Host, now: number) {
-  const { registry, warnings = [] } = current.loaded ?? {};
+export function overviewOf(followed: FollowedRegistry, { file, resolvers }: Host, now: number) {
+  const { status, registry, error, warnings } = followed.view;
   return {
-    stamp: stampOf(current, now),
+    stamp: stampOf(followed, now),
     file,
     exists: existsSync(file),
-    error: current.error,
+    status,
+    error,
     warnings,
     resolvers,
     registry: registry && {
       name: registry.name,
+      finalRevocations: registry.finalRevocations ?? false,
       targets: registry.targets.map(({ name, provider }) => ({ name, provider })),
       entries: listRegistry(registry, now),
     },

@@ -3,7 +3,7 @@ import { plural } from "../../reconcile/describe.js";
 import { readDocument } from "../../records/parse-document.js";
 import { readPublicKey } from "../../records/parse-key.js";
 import { type ImportOptions, importing } from "../../registry/edit/import.js";
-import { dryRunOption, type EditOptions, runEdit } from "../edit.js";
+import { dryRunOption, type EditOptions, intoOption, runEdit } from "../edit.js";
 import { examples, fileOption } from "../options.js";
 
 export function define(command: Command): void {
@@ -16,6 +16,7 @@ export function define(command: Command): void {
     .option("--publickey <file>", "import only if this registry key signed every item")
     .option("--leased", "the document's exp is the end of a lease, and is not kept")
     .option("--no-leased", "the document's exp is each entry's own expiry")
+    .addOption(intoOption())
     .addOption(dryRunOption())
     .addHelpText(
       "after",

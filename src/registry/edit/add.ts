@@ -2,18 +2,23 @@ import { quoted, RegionError, throwInvalidValue } from "../../error.js";
 import { decodeText } from "../../input/text.js";
 import { parsePublicKey } from "../../records/parse-key.js";
 import type { Registry } from "../registry.js";
-import type { Edit } from "./draft.js";
+import type { Edit, EditContext } from "./edit.js";
+import type { EditableRegistry } from "./editable-registry.js";
+import { type Entry, type Fields, valuesOf } from "./entry.js";
 import { type Expiry, expiryField } from "./expiry.js";
-import type { Entry, Fields } from "./outline.js";
+import { generationField } from "./generation.js";
+import { findIn } from "./outcome.js";
 
 export interface RegionOptions {
   /** A display name. It is public. */
   readonly alias?: string;
   readonly exp?: Expiry;
+  /** The included file to write the region in. Default: the main file. */
+  readonly into?: string;
 }
 
 export interface CapabilityOptions {
-  /** PEM, as text or as the bytes of a file. */
+  /** PEM or its bare base64, as text or as the bytes of a file. */
   readonly publickey: string | Uint8Array;
   /** If this is left out, an existing capability keeps the expiry that it has. */
   readonly exp?: Expiry;
@@ -22,47 +27,78 @@ export interface CapabilityOptions {
    * those it has. Neither undoes a revocation. With no choice, the edit fails with `entry_exists`.
    */
   readonly existing?: "replace" | "rotate";
+  /**
+   * The included file to write a new capability in. Default: the one that holds its region, or else the main
+   * file. An existing capability stays where it is.
+   */
+  readonly into?: string;
 }
 
 export function keyFields(pems: readonly string[]): Fields {
   return { publickey: pems.length > 1 ? [...pems] : pems[0], publickey_file: undefined };
 }
 
-/** The main key stays first. It is all that region-system 1.0 clients read, so a rotation locks nobody out. */
-function rotated({ region, capability, fields }: Entry, pem: string, registry: Registry): Fields {
-  const { capabilities = [] } = registry.regions.find(({ id }) => id === region) ?? {};
-  const pems = capabilities.find(({ name }) => name === capability)?.keys.map((key) => key.pem) ?? [];
-  if (pems.includes(pem)) return {};
-  const typed = [fields?.get("publickey")].flat().filter((each) => typeof each === "string");
-  return keyFields([...(typed.length === pems.length ? typed : pems), pem]);
+function pemsIn(registry: Registry | undefined, { id }: Entry): string[] {
+  return (registry && findIn(registry, id))?.capability?.keys.map(({ pem }) => pem) ?? [];
 }
 
-export function addingRegion(id: string, { alias, exp }: RegionOptions): Edit {
-  return (outline) => {
-    const entry = outline.find(id);
-    if (entry.capability) throwInvalidValue(`${quoted(id)} names a capability, which needs a public key`);
-    if (entry.fields) {
-      throw new RegionError("entry_exists", `the region ${quoted(entry.id)} is already in the file`);
-    }
-    outline.set(entry, { alias: alias?.trim() || undefined, ...expiryField(exp, outline.now) });
+/** The main key stays first. It is all that region-system 1.0 clients read, so a rotation locks nobody out. */
+function rotatedKeys(entry: Entry, pem: string, registry: Registry): Fields {
+  const pems = pemsIn(registry, entry);
+  if (pems.includes(pem)) return {};
+  const asTyped = valuesOf(entry, "publickey")
+    .flat()
+    .filter((each) => typeof each === "string");
+  return keyFields([...(asTyped.length === pems.length ? asTyped : pems), pem]);
+}
+
+export function addingRegion(id: string, { alias, exp, into }: RegionOptions): Edit {
+  return {
+    ids: [id],
+    into,
+    apply(registry) {
+      const entry = registry.find(id);
+      if (entry.capability) throwInvalidValue(`${quoted(id)} names a capability, which needs a public key`);
+      if (entry.places.length > 0) {
+        throw new RegionError("entry_exists", `the region ${quoted(entry.id)} is already in the file`);
+      }
+      registry.set(entry, { alias: alias?.trim() || undefined, ...expiryField(exp, registry.now) }, into);
+      return [];
+    },
   };
 }
 
-export function addingCapability(id: string, { publickey, exp, existing }: CapabilityOptions): Edit {
+export function addingCapability(id: string, { publickey, exp, existing, into }: CapabilityOptions): Edit {
   const text = publickey instanceof Uint8Array ? decodeText(Buffer.from(publickey)).text : publickey;
   if (typeof text !== "string") throw new RegionError("invalid_key", "publickey must be PEM text");
   const { pem } = parsePublicKey(text, "the public key");
-  return (outline, load) => {
-    const entry = outline.find(id);
-    if (!entry.capability)
-      throwInvalidValue(`${quoted(id)} names a region, which has no key; write REGION/CAPABILITY`);
-    if (entry.fields && existing !== "replace" && existing !== "rotate") {
+
+  function newKeys(entry: Entry, registry: EditableRegistry, context: EditContext): Fields {
+    if (entry.places.length === 0) return keyFields([pem]);
+    if (existing === "rotate") return rotatedKeys(entry, pem, context.load());
+    if (existing !== "replace") {
       throw new RegionError(
         "entry_exists",
         `${quoted(entry.id)} is already in the file; choose to replace its key, or to rotate so that both are valid`,
       );
     }
-    const keys = entry.fields && existing === "rotate" ? rotated(entry, pem, load()) : keyFields([pem]);
-    outline.set(entry, { ...expiryField(exp, outline.now), ...keys });
+    // The same key again replaces nothing. Were that to raise the generation, a script that is run once more
+    // on an old copy of the file would lift the entry over the marker of a later revocation.
+    const raise = registry.finalRevocations && pemsIn(context.loadLeniently(), entry).join() !== pem;
+    return { ...generationField(entry, raise), ...keyFields([pem]) };
+  }
+
+  return {
+    ids: [id],
+    into,
+    apply(registry, context) {
+      const entry = registry.find(id);
+      if (!entry.capability) {
+        throwInvalidValue(`${quoted(id)} names a region, which has no key; write REGION/CAPABILITY`);
+      }
+      const keys = newKeys(entry, registry, context);
+      registry.set(entry, { ...expiryField(exp, registry.now), ...keys }, into);
+      return [];
+    },
   };
 }

@@ -16,9 +16,20 @@ export function decode(bytes: Buffer): DecodedText {
   return { ...decoded, text };
 }
 
+/** The text as `decodeText` gives it, where each such byte is U+FFFD. */
+export function withoutEscapes(text: string): string {
+  return text.replace(/[\udc80-\udcff]/gu, "\ufffd");
+}
+
+/** Whether encoding the text gives the bytes back. It does not for UTF-16 or UTF-32 that is damaged. */
+export function isLossless(bytes: Buffer, decoded: DecodedText): boolean {
+  return decoded.encoding === "utf-8" || encode(decoded).equals(bytes);
+}
+
 export function encode({ text, encoding, bom }: DecodedText): Buffer {
   const whole = bom ? `\ufeff${text}` : text;
   if (encoding === "utf-8") {
+    if (!/[\udc80-\udcff]/.test(whole)) return Buffer.from(whole);
     const parts = whole.split(/([\udc80-\udcff])/u);
     return Buffer.concat(
       parts.map((part, index) => (index % 2 ? Buffer.of(part.charCodeAt(0) - ESCAPE) : Buffer.from(part))),

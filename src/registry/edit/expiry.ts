@@ -1,7 +1,7 @@
 import { throwInvalidValue } from "../../error.js";
 import { parseDuration } from "../../input/duration.js";
 import { END_OF_TIME, formatTime, parseTime } from "../../input/time.js";
-import type { Fields } from "./outline.js";
+import type { Fields } from "./entry.js";
 
 /** A `Date`, epoch milliseconds, a time such as `"2057-01-01"`, a duration from now such as `"8h"`, or `"never"`. */
 export type Expiry = Date | number | string;

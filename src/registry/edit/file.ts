@@ -1,90 +1,79 @@
-import { randomInt } from "node:crypto";
-import { access, constants, realpath, stat } from "node:fs/promises";
-import { basename, dirname, resolve } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import { causeOf, printable, RegionError } from "../../error.js";
-import { readBytes } from "../../input/text.js";
-import { MAX_YAML_BYTES } from "../../input/yaml.js";
-import { acquireLock, type Release } from "../../lock.js";
-import { replaceFile } from "../../replace-file.js";
-import { type DraftedEdit, draftEdit, type Edit, revisionOf } from "./draft.js";
+import { realpath } from "node:fs/promises";
+import { resolve } from "node:path";
+import { causeOf, errnoOf, printable, RegionError } from "../../error.js";
+import type { Release } from "../../lock.js";
+import { type DraftedEdit, draftEdit } from "./draft.js";
+import type { Edit } from "./edit.js";
+import { changedMeanwhile, waitForLock, writeOne } from "./write.js";
 
-const LOCK_WAIT_SECONDS = 120;
-
-/** The last edit asked for on each file. Those of one process go in order, and never fight for the lock. */
+/** The last edit asked for on each registry. Those of one process go in order, and never compete for the lock. */
 const queues = new Map<string, Promise<unknown>>();
 
 export interface EditOptions {
-  /** Refuse the edit unless the file still has this {@link revisionOf}. */
+  /** Refuse the edit unless its draft still has this revision. */
   readonly revision?: string;
   /** Default: when the edit's turn comes. */
   readonly now?: number;
 }
 
-function changedMeanwhile(path: string): RegionError {
-  const message = `${printable(path)} was changed by someone else, so the edit was not made; look at it again`;
-  return new RegionError("file_changed", message);
+/** Works an edit out against the files as they are now, and writes nothing. */
+export function previewEdit(path: string, edit: Edit, options: EditOptions = {}): DraftedEdit {
+  const draft = draftEdit(path, edit, options.now ?? Date.now(), options.revision);
+  if (!draft) throw changedMeanwhile(path);
+  return draft;
 }
 
-async function waitForLock(real: string): Promise<Release> {
-  const deadline = performance.now() + LOCK_WAIT_SECONDS * 1000;
-  for (let round = 1; performance.now() < deadline; round++) {
-    const release = await acquireLock(dirname(real), basename(real));
-    if (release) return release;
-    await sleep(randomInt(Math.min(100 * round, 1000)));
+/**
+ * The main file's lock covers the whole registry, so that two edits cannot add one name to two files. Someone
+ * who may write only a team's folder cannot take it, and goes on with just the lock of the file that they write.
+ */
+async function lockRegistry(real: string): Promise<Release | undefined> {
+  try {
+    return await waitForLock(real);
+  } catch (error) {
+    if (["EACCES", "EPERM", "EROFS"].includes(errnoOf(error) ?? "")) return undefined;
+    throw error;
   }
-  const message = `${printable(real)} is still locked by other edits after ${LOCK_WAIT_SECONDS} s; try again`;
-  throw new RegionError("file_locked", message);
 }
 
-/** With the old mode and owner. */
-async function replace(real: string, bytes: Buffer, check: () => void): Promise<void> {
-  await access(real, constants.W_OK);
-  const { mode, uid, gid } = await stat(real);
-  await replaceFile(real, bytes, {
-    async prepare(file) {
-      // Only root can give a file away, but a member of its group can keep that.
-      await file.chown(uid, gid).catch(() => file.chown(-1, gid).catch(() => {}));
-      await file.chmod(mode);
-    },
-    check,
-  });
-}
-
-/** Works an edit out against the file as it is now, and writes nothing. */
-export function previewEdit(
-  path: string,
-  edit: Edit,
-  options: EditOptions = {},
-): DraftedEdit & { revision: string } {
-  const original = readBytes(path, MAX_YAML_BYTES);
-  const revision = revisionOf(original);
-  if (options.revision !== undefined && options.revision !== revision) throw changedMeanwhile(path);
-  return { ...draftEdit(path, original, edit, options.now ?? Date.now()), revision };
+function describeFailure(error: unknown, path: string, written: ReadonlySet<string>): RegionError {
+  const failure =
+    error instanceof RegionError
+      ? error
+      : new RegionError("system", `cannot edit ${printable(path)}: ${causeOf(error)}`, { cause: error });
+  if (written.size === 0) return failure;
+  const done = Array.from(written, (each) => printable(each)).join(", ");
+  const message = `${failure.message}. The edit was already made in ${done}; run it again to finish`;
+  return new RegionError(failure.code, message, { cause: error });
 }
 
 async function editLocked(path: string, edit: Edit, options: EditOptions): Promise<DraftedEdit> {
+  const written = new Set<string>();
+  let current = path;
   let release: Release | undefined;
   try {
     const real = await realpath(path);
-    release = await waitForLock(real);
+    release = await lockRegistry(real);
     const draft = previewEdit(path, edit, options);
-    if (draft.changed.length === 0) return draft;
-    // Editors and git take no lock.
-    await replace(real, draft.bytes, () => {
-      if (revisionOf(readBytes(path, MAX_YAML_BYTES)) !== draft.revision) throw changedMeanwhile(path);
-    });
+    for (const write of draft.writes) {
+      current = write.path;
+      await writeOne(write, path, release && real);
+      written.add(write.path);
+    }
     return draft;
   } catch (error) {
-    if (error instanceof RegionError) throw error;
-    throw new RegionError("system", `cannot edit ${printable(path)}: ${causeOf(error)}`, { cause: error });
+    throw describeFailure(error, current, written);
   } finally {
     release?.();
   }
 }
 
-/** Makes an edit: under a lock, checked before it is written, and all at once or not at all. */
-export async function editFile(path: string, edit: Edit, options: EditOptions = {}): Promise<DraftedEdit> {
+/** Makes an edit under a lock, once its result is checked. Each file changes all at once or not at all. */
+export async function editRegistry(
+  path: string,
+  edit: Edit,
+  options: EditOptions = {},
+): Promise<DraftedEdit> {
   const key = resolve(path);
   const run = (): Promise<DraftedEdit> => editLocked(path, edit, options);
   const turn = (queues.get(key) ?? Promise.resolve()).then(run, run);

@@ -12,7 +12,7 @@ import type { Lifetime } from "../registry.js";
 import { LIFETIME, REGION } from "../shapes.js";
 
 const MAX_PROBLEMS = 20;
-const COMMON = ["active", "exp", "created", "updated", "until", "iss", "jwt"];
+const COMMON = ["active", "exp", "created", "updated", "until", "generation", "iss", "jwt"];
 const KNOWN = {
   regions: ["id", "alias", ...COMMON],
   capabilities: ["region_id", "capability", "publickey", "publickeys", ...COMMON],
@@ -25,22 +25,24 @@ export interface Item extends Lifetime {
   readonly pems: readonly string[];
   readonly until: number | undefined;
   /** Whether it carries `iss`, as all that we publish does. */
-  readonly ours: boolean;
+  readonly hasIssuer: boolean;
   readonly jwt: string | undefined;
 }
 
-/** Verifiers believe the `jwt`, and people edit the fields beside it, so the two must agree. */
+/** Verifiers trust the `jwt`, and people edit the fields beside it, so the two must agree. */
 function claimsOf(typed: unknown): Record<string, unknown> {
   const item = typeof typed === "string" ? { jwt: typed } : typed;
   if (!isObject(item)) return throwInvalidValue("an item must be an object or a signed entry");
   if (item.jwt === undefined) return item;
   const payload =
     decodeJws(String(item.jwt).trim())?.payload ?? throwInvalidValue("jwt is not a signed entry");
-  const odd = Object.keys(item).find(
+  const differing = Object.keys(item).find(
     (name) => name !== "jwt" && !isDeepStrictEqual(item[name], payload[name]),
   );
-  if (odd)
-    throwInvalidValue(`${quoted(odd)} differs from what the jwt says; to import it as typed, remove the jwt`);
+  if (differing)
+    throwInvalidValue(
+      `${quoted(differing)} differs from what the jwt says; to import it as typed, remove the jwt`,
+    );
   return { ...payload, jwt: item.jwt };
 }
 
@@ -49,8 +51,8 @@ function readItem(typed: unknown, list: keyof DocumentItems): Item {
   const absent = KNOWN[list].filter((name) => !(name in claims));
   for (const name of Object.keys(claims).filter((each) => !KNOWN[list].includes(each))) {
     // Other claims are passed over, but a misspelt "active" or "exp" would let a key in.
-    const mend = suggest(name.trim(), absent);
-    if (/"(active|exp)"\?/.test(mend)) throwInvalidValue(`unknown field ${quoted(name)}; ${mend}`);
+    const hint = suggest(name.trim(), absent);
+    if (/"(active|exp)"\?/.test(hint)) throwInvalidValue(`unknown field ${quoted(name)}; ${hint}`);
   }
 
   function field<T>(name: string, schema: z.ZodType<T, string>): T | undefined {
@@ -79,8 +81,9 @@ function readItem(typed: unknown, list: keyof DocumentItems): Item {
     until: field("until", LIFETIME.exp),
     created: field("created", LIFETIME.created),
     updated: field("updated", LIFETIME.updated),
+    generation: field("generation", LIFETIME.generation),
     pems: keys.map((key) => parsePublicKey(String(key), "publickey").pem),
-    ours: "iss" in claims,
+    hasIssuer: "iss" in claims,
     jwt: typeof claims.jwt === "string" ? claims.jwt.trim() : undefined,
   };
 }

@@ -7,9 +7,10 @@ import type { ParsedDocument } from "../../records/parse-document.js";
 import { parsePublicKey } from "../../records/parse-key.js";
 import type { Lifetime, Registry } from "../registry.js";
 import { keyFields } from "./add.js";
-import type { Edit } from "./draft.js";
+import type { Edit } from "./edit.js";
+import type { Fields } from "./entry.js";
+import { generationField } from "./generation.js";
 import { type Item, readItems } from "./import-items.js";
-import type { Fields } from "./outline.js";
 
 const LONGEST_LEASE_MS = 3650 * 86_400_000;
 
@@ -20,9 +21,11 @@ export interface ImportOptions {
   readonly publickey?: string;
   /** Whether the document comes from a registry with a lease. Needed only where that cannot be told. */
   readonly leased?: boolean;
+  /** The included file to write new entries in. Default: the one that holds each entry's region, or else the main file. */
+  readonly into?: string;
 }
 
-type Content = Pick<Item, "alias" | "pems"> & Pick<Lifetime, "active" | "exp">;
+type Content = Pick<Item, "alias" | "pems"> & Pick<Lifetime, "active" | "exp" | "generation">;
 
 async function checkSignatures(items: readonly Item[], publickey: string): Promise<void> {
   const keys = [registryKey(parsePublicKey(publickey))];
@@ -39,8 +42,8 @@ async function checkSignatures(items: readonly Item[], publickey: string): Promi
 /** Under a lease `exp` is only the lease's end. Kept as an expiry, it would empty the registry within days. */
 function isLeased(items: readonly Item[], now: number): boolean {
   if (items.some(({ until }) => until !== undefined)) return true;
-  const beyondAnyLease = ({ ours, exp = END_OF_TIME }: Item): boolean =>
-    !ours || exp > now + LONGEST_LEASE_MS;
+  const beyondAnyLease = ({ hasIssuer, exp = END_OF_TIME }: Item): boolean =>
+    !hasIssuer || exp > now + LONGEST_LEASE_MS;
   if (items.length === 0 || items.some(beyondAnyLease)) return false;
   return throwInvalidValue(
     "every entry in the document expires, which may only be the end of a lease; say whether it is leased (--leased or --no-leased)",
@@ -51,11 +54,12 @@ function contentsOf({ regions }: Registry): Map<string, Content> {
   const contents = new Map<string, Content>();
   for (const region of regions) {
     contents.set(region.id, { ...region, pems: [] });
-    for (const { name, active, exp, keys } of region.capabilities) {
+    for (const { name, active, exp, generation, keys } of region.capabilities) {
       contents.set(entryId(region.id, name), {
         alias: undefined,
         active,
         exp,
+        generation,
         pems: keys.map(({ pem }) => pem),
       });
     }
@@ -65,6 +69,11 @@ function contentsOf({ regions }: Registry): Map<string, Content> {
 
 function summary({ alias, active, exp = END_OF_TIME, pems }: Content): string {
   return JSON.stringify([alias, active, exp, pems]);
+}
+
+/** An old entry without keys has a key file that cannot be read, which may hold any key. */
+function dropsKey(old: Content, item: Item): boolean {
+  return old.pems.length === 0 ? item.pems.length > 0 : old.pems.some((pem) => !item.pems.includes(pem));
 }
 
 function fieldsOf({ alias, active, exp, created, updated, pems }: Item): Fields {
@@ -77,23 +86,32 @@ function fieldsOf({ alias, active, exp, created, updated, pems }: Item): Fields 
 export async function importing(document: ParsedDocument, options: ImportOptions): Promise<Edit> {
   const items = readItems(document);
   if (options.publickey !== undefined) await checkSignatures(items, options.publickey);
-  return (outline, load) => {
-    const leased = options.leased ?? isLeased(items, outline.now);
-    const contents = contentsOf(load());
-    const clashes: string[] = [];
-    for (const each of items) {
-      const item = leased ? { ...each, exp: each.until } : each;
-      const entry = outline.find(item.id);
-      const old = contents.get(entry.id);
-      if (old && summary(old) === summary(item)) continue;
-      if (old && !options.replace) clashes.push(entry.id);
-      outline.set(entry, fieldsOf(item));
-    }
-    if (clashes.length === 0) return;
-    const which = `${quoted(clashes[0] ?? "")}${clashes.length > 1 ? ` and ${clashes.length - 1} more` : ""}`;
-    throw new RegionError(
-      "entry_exists",
-      `the file already has ${which} with other content, so nothing was imported; choose to replace (--replace)`,
-    );
+  return {
+    into: options.into,
+    apply(registry, context) {
+      const leased = options.leased ?? isLeased(items, registry.now);
+      const contents = contentsOf(context.load());
+      const clashes: string[] = [];
+      for (const each of items) {
+        const item = leased ? { ...each, exp: each.until } : each;
+        const entry = registry.find(item.id);
+        const old = contents.get(entry.id);
+        if (old && summary(old) === summary(item) && (item.generation ?? 0) <= (old.generation ?? 0))
+          continue;
+        if (old && !options.replace) clashes.push(entry.id);
+        const raise = registry.finalRevocations && old !== undefined && dropsKey(old, item);
+        registry.set(
+          entry,
+          { ...generationField(entry, raise, item.generation), ...fieldsOf(item) },
+          options.into,
+        );
+      }
+      if (clashes.length === 0) return [];
+      const which = `${quoted(clashes[0] ?? "")}${clashes.length > 1 ? ` and ${clashes.length - 1} more` : ""}`;
+      throw new RegionError(
+        "entry_exists",
+        `the file already has ${which} with other content, so nothing was imported; choose to replace (--replace)`,
+      );
+    },
   };
 }

@@ -1,7 +1,14 @@
 import { END_OF_TIME } from "../../input/time.js";
 import { fingerprint, type KeyType } from "../../records/keys.js";
-import { entryId } from "../../records/names.js";
-import { type Capability, type Region, type Registry, type State, stateOf } from "../registry.js";
+import { entryId, parseEntryId } from "../../records/names.js";
+import {
+  type Capability,
+  type PartialRegistry,
+  type Region,
+  type Registry,
+  type State,
+  stateOf,
+} from "../registry.js";
 
 /** A region or a capability, as `list` shows it. */
 export interface ListedEntry {
@@ -15,12 +22,15 @@ export interface ListedEntry {
   readonly state: State;
   /** In epoch milliseconds: the entry's own expiry or its region's, whichever comes first. */
   readonly exp: number | null;
+  /** The entry's own generation. It is absent while that is 0. */
+  readonly generation?: number;
   /** The main one first. */
   readonly keys: ReadonlyArray<{ readonly type: KeyType; readonly fingerprint: string }>;
 }
 
-function listed(now: number, region: Region, capability?: Capability): ListedEntry {
+export function listedEntry(now: number, region: Region, capability?: Capability): ListedEntry {
   const exp = Math.min(region.exp ?? END_OF_TIME, capability?.exp ?? END_OF_TIME);
+  const { generation } = capability ?? region;
   return {
     id: entryId(region.id, capability?.name),
     region: region.id,
@@ -28,6 +38,7 @@ function listed(now: number, region: Region, capability?: Capability): ListedEnt
     alias: capability ? null : (region.alias ?? null),
     state: stateOf(now, region, capability),
     exp: exp === END_OF_TIME ? null : exp,
+    ...(generation ? { generation } : {}),
     keys: capability?.keys.map(({ type, pem }) => ({ type, fingerprint: fingerprint(pem) })) ?? [],
   };
 }
@@ -35,7 +46,19 @@ function listed(now: number, region: Region, capability?: Capability): ListedEnt
 /** Each region, followed by its capabilities, in the order of the file. */
 export function listRegistry({ regions }: Registry, now: number): ListedEntry[] {
   return regions.flatMap((region) => [
-    listed(now, region),
-    ...region.capabilities.map((capability) => listed(now, region, capability)),
+    listedEntry(now, region),
+    ...region.capabilities.map((capability) => listedEntry(now, region, capability)),
   ]);
+}
+
+/** What a file with faults says beyond doubt, in the shape of a registry. It is for showing, never for publishing. */
+export function registryOfPartial({ settings, entries }: PartialRegistry): Registry {
+  const regions = new Map<string, Region & { capabilities: Capability[] }>();
+  for (const { id, revoked, exp, generation, keys = [] } of entries) {
+    const { region, capability: name } = parseEntryId(id);
+    const lifetime = { active: !revoked, exp, generation, created: undefined, updated: undefined };
+    if (name !== undefined) regions.get(region.toLowerCase())?.capabilities.push({ name, keys, ...lifetime });
+    else regions.set(id.toLowerCase(), { id, alias: undefined, capabilities: [], ...lifetime });
+  }
+  return { ...settings, regions: [...regions.values()] };
 }

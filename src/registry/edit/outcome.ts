@@ -1,25 +1,39 @@
 import { formatTime } from "../../input/time.js";
-import type { Registry } from "../registry.js";
-import { type ListedEntry, listRegistry } from "./list.js";
+import { entryId, parseEntryId } from "../../records/names.js";
+import { type Capability, type Region, type Registry, stateOf } from "../registry.js";
+import type { Omitted } from "./excerpt.js";
+import { type ListedEntry, listedEntry } from "./list.js";
+import { keySuffix } from "./plain-capabilities.js";
 
 const MOST_NAMED = 5;
 
-function isNamed({ id }: ListedEntry, typed: string): boolean {
-  return id.toLowerCase() === typed.trim().toLowerCase();
+/** The first few ids, and how many more there are. */
+export function listSome(ids: readonly string[]): string {
+  const more = ids.length > MOST_NAMED ? ` and ${ids.length - MOST_NAMED} more` : "";
+  return ids.slice(0, MOST_NAMED).join(", ") + more;
 }
 
-/** The entry that an edit named, as it left it. */
+/** The entry with this id, in any letter case. */
+export function findIn(
+  registry: Registry,
+  id: string,
+): { region: Region; capability?: Capability } | undefined {
+  const names = parseEntryId(id.toLowerCase());
+  const region = registry.regions.find((each) => each.id.toLowerCase() === names.region);
+  if (!region || names.capability === undefined) return region && { region };
+  const capability = region.capabilities.find(({ name }) => name.toLowerCase() === names.capability);
+  return capability && { region, capability };
+}
+
+/** The entry that an edit named, as the edit left it. */
 export function entryIn(registry: Registry, id: string, now: number): ListedEntry {
-  const regions = registry.regions.filter((region) =>
-    `${id.trim()}/`.toLowerCase().startsWith(`${region.id.toLowerCase()}/`),
-  );
-  const entry = listRegistry({ ...registry, regions }, now).find((each) => isNamed(each, id));
-  if (!entry) throw new Error("the edited entry is missing");
-  return entry;
+  const found = findIn(registry, id);
+  if (!found) throw new Error("the edited entry is missing");
+  return listedEntry(now, found.region, found.capability);
 }
 
-/** For one who added or restored an entry: why it is not published even so. */
-export function stillWithheld(registry: Registry, id: string, now: number): string[] {
+/** A warning if an entry that was added or restored is still not published. */
+export function warnIfUnpublished(registry: Registry, id: string, now: number): string[] {
   const entry = entryIn(registry, id, now);
   if (entry.state === "active") return [];
   const region = entryIn(registry, entry.region, now);
@@ -31,19 +45,36 @@ export function stillWithheld(registry: Registry, id: string, now: number): stri
   return [`${entry.id} is not published, because ${why}`];
 }
 
-/** For one who revoked entries: other names under which the same keys are still let in. */
-export function stillAccepted(registry: Registry, ids: readonly string[], now: number): string[] {
-  const entries = listRegistry(registry, now);
+/** A warning if a key of the entries that were revoked is still accepted under another name. */
+export function warnIfKeyStillActive(
+  { registry, omitted }: { readonly registry: Registry; readonly omitted: readonly Omitted[] },
+  ids: readonly string[],
+  now: number,
+): string[] {
+  const regions = new Map(registry.regions.map((region) => [region.id.toLowerCase(), region]));
+  const groups = [
+    ...registry.regions.map((region) => ({
+      region: region.id,
+      capabilities: region.capabilities.flatMap((each) =>
+        each.keys.map(({ pem }) => ({ ...each, keySuffix: keySuffix(pem) })),
+      ),
+    })),
+    ...omitted,
+  ];
   const named = new Set(ids.map((id) => id.trim().toLowerCase()));
-  const revoked = entries.filter(
-    ({ id, region }) => named.has(id.toLowerCase()) || named.has(region.toLowerCase()),
-  );
-  const keys = new Set(revoked.flatMap((entry) => entry.keys.map((key) => key.fingerprint)));
-  const others = entries
-    .filter((entry) => entry.state === "active" && entry.keys.some((key) => keys.has(key.fingerprint)))
-    .map(({ id }) => id);
-  const more = others.length > MOST_NAMED ? ` and ${others.length - MOST_NAMED} more` : "";
-  return others.length === 0
-    ? []
-    : [`the same key is still active in ${others.slice(0, MOST_NAMED).join(", ")}${more}`];
+  const revokedKeys = new Set<string>();
+  for (const { region, capabilities } of groups) {
+    const isRegionNamed = named.has(region.toLowerCase());
+    for (const { name, keySuffix } of capabilities) {
+      if (isRegionNamed || named.has(entryId(region, name).toLowerCase())) revokedKeys.add(keySuffix);
+    }
+  }
+  const others = groups.flatMap(({ region: id, capabilities }) => {
+    const region = regions.get(id.toLowerCase());
+    return capabilities
+      .filter((each) => revokedKeys.has(each.keySuffix))
+      .filter(({ active, exp }) => region && stateOf(now, region, { ...region, active, exp }) === "active")
+      .map(({ name }) => entryId(id, name));
+  });
+  return others.length === 0 ? [] : [`the same key is still active in ${listSome([...new Set(others)])}`];
 }

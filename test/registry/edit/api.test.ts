@@ -11,23 +11,18 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import * as api from "../../../src/index.js";
 import { fingerprint } from "../../../src/records/keys.js";
-import { revisionOf } from "../../../src/registry/edit/draft.js";
-import { editFile } from "../../../src/registry/edit/file.js";
+import { editRegistry, previewEdit } from "../../../src/registry/edit/file.js";
 import { revoking } from "../../../src/registry/edit/revoke.js";
 import { loadRegistry } from "../../../src/registry/load.js";
-import { KEY, NAME, newPublicKey, registryYaml, SIGNER } from "../../support/registry.js";
+import { runCommand } from "../../support/command.js";
+import { fileOf, HEAD, states, text } from "../../support/editing.js";
+import { KEY, newPublicKey, registryYaml, SIGNER } from "../../support/registry.js";
 import { scratch } from "../../support/scratch.js";
 
 const { addCapability, addRegion, importDocument, listEntries, prune, restore, revoke } = api;
 const OTHER = newPublicKey("p256");
-const HEAD = `registry: { name: ${NAME} }\n`;
 const EXAMPLE = readFileSync("registry.example.yaml", "utf8");
 
-const fileOf = (content, files = {}) =>
-  join(scratch({ "registry.yaml": content, ...files }), "registry.yaml");
-const text = (file) => readFileSync(file, "utf8");
-const states = async (file) =>
-  Object.fromEntries((await listEntries(file)).map(({ id, state }) => [id, state]));
 const prints = ({ keys }) => keys.map((key) => key.fingerprint);
 
 test("the package root exports the edits and the error, and nothing else", () => {
@@ -40,6 +35,21 @@ describe("add", () => {
   test("takes a key as the bytes of its file", async () => {
     const entry = await addCapability(fileOf(HEAD), "a/b", { publickey: Buffer.from(KEY) });
     expect(prints(entry)).toEqual([fingerprint(KEY)]);
+  });
+
+  test("the command takes a passkey as the enrol page prints it, a second one, and a key on standard input", async () => {
+    const file = fileOf(HEAD);
+    const [first, second, third] = [OTHER, newPublicKey("ed25519"), KEY];
+    const bare = (pem) => pem.replace(/-----[^-]+-----|\n/g, "");
+    const add = (key, rest = [], input = "") =>
+      runCommand(["add", "staff/k7", "-f", file, "--publickey", key, ...rest], { input });
+    expect((await add(bare(first))).code).toBe(0);
+    expect((await add(bare(second))).stderr).toContain("--rotate");
+    await add(second, ["--rotate"]);
+    await add("-", ["--rotate"], third);
+    expect(prints((await listEntries(file))[1])).toEqual([first, second, third].map(fingerprint));
+    const { stderr } = await add(bare(SIGNER.privateKey), ["--rotate"]);
+    expect(stderr).toMatch(/^the public key is a private key/);
   });
 
   test("writes exp above the key, and makes the region", async () => {
@@ -161,7 +171,7 @@ describe("revoke and restore", () => {
   });
 
   test("name the file's own fault, or the nearest entry", async () => {
-    await expect(revoke(fileOf(`${EXAMPLE}safty:\n`), "london1")).rejects.toThrow(
+    await expect(restore(fileOf(`${EXAMPLE}safty:\n`), "london1")).rejects.toThrow(
       /yaml:\d+:1: unknown key "safty"/,
     );
     await expect(revoke(fileOf("regions: [\n"), "london1")).rejects.toThrow(/registry\.yaml:2:1: /);
@@ -170,7 +180,7 @@ describe("revoke and restore", () => {
 
   test("move an updated that the file gives", async () => {
     const file = fileOf(registryYaml({ a: { b: { created: "2020-01-01", updated: "2020-01-01" } } }));
-    await editFile(file, revoking(["a/b"]), { now: Date.parse("2030-01-01") });
+    await editRegistry(file, revoking(["a/b"]), { now: Date.parse("2030-01-01") });
     expect(text(file)).toContain("created: 2020-01-01\n        updated: 2030-01-01T00:00:00Z\n");
   });
 
@@ -215,13 +225,17 @@ test("twenty edits at once lose nothing, though one of them fails", async () => 
 
 test("an edit is refused if the file changed before it, or under it", async () => {
   const file = fileOf(EXAMPLE);
-  const stale = { revision: revisionOf(Buffer.from(HEAD)) };
-  await expect(editFile(file, revoking(["london1"]), stale)).rejects.toMatchObject({ code: "file_changed" });
-  const raced = (outline, load) => {
-    writeFileSync(file, HEAD);
-    revoking(["london1"])(outline, load);
+  const stale = { revision: previewEdit(fileOf(`${EXAMPLE}# note\n`), revoking(["london1"])).revision() };
+  await expect(editRegistry(file, revoking(["london1"]), stale)).rejects.toMatchObject({
+    code: "file_changed",
+  });
+  const raced = {
+    apply(registry, context) {
+      writeFileSync(file, HEAD);
+      return revoking(["london1"]).apply(registry, context);
+    },
   };
-  await expect(editFile(file, raced)).rejects.toMatchObject({ code: "file_changed" });
+  await expect(editRegistry(file, raced)).rejects.toMatchObject({ code: "file_changed" });
   expect(text(file)).toBe(HEAD);
 });
 

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Document, isCollection, isScalar, parse, visit } from "yaml";
 import { confirm, openDocument, propose } from "../../../src/registry/edit/yaml/document.js";
-import { effective } from "../../../src/registry/edit/yaml/patch.js";
+import { withoutNoOps } from "../../../src/registry/edit/yaml/patch.js";
 
 const isObject = (value) => typeof value === "object" && value !== null && !Array.isArray(value);
 const toPatch = (value) =>
@@ -10,7 +10,7 @@ const toPatch = (value) =>
 
 function edit(text, patch) {
   const document = openDocument(text);
-  return confirm(propose(document, effective(document.meaning, toPatch(patch))), "test.yaml");
+  return confirm(propose(document, withoutNoOps(document.data, toPatch(patch))), "test.yaml");
 }
 
 const REVOKE = { a: { active: "false" } };

@@ -1,12 +1,12 @@
 import type { YAMLMap } from "yaml";
-import type { ParsedPair } from "./links.js";
-import { block, blockPair, inline, inlinePair, type Style, type Written } from "./render.js";
-import type { Sheet } from "./sheet.js";
+import type { ParsedPair } from "./anchors.js";
+import { block, blockPair, inline, inlinePair, type Style, type Writable } from "./render.js";
+import type { TextBuffer } from "./text-buffer.js";
 
 /** A pair to be added. It brings its comment along if it is being moved. */
 export interface NewPair {
   readonly name: string;
-  readonly value: Written;
+  readonly value: Writable;
   readonly from?: ParsedPair;
 }
 
@@ -17,67 +17,71 @@ export interface Rearrangement {
   readonly last: readonly NewPair[];
 }
 
-/** The splices that a change comes to, in one of YAML's two ways of writing a mapping. */
+/** Turns a change into splices, for either a block mapping or a flow mapping. */
 export interface Layout {
   /** Gives a pair another value, under an anchor if one is named. */
-  rewrite(pair: ParsedPair, value: Written, anchor?: string): void;
+  rewrite(pair: ParsedPair, value: Writable, anchor?: string): void;
   rearrange(map: YAMLMap.Parsed, change: Rearrangement): void;
 }
 
-export function blockLayout(sheet: Sheet, style: Style): Layout {
+export function blockLayout(buffer: TextBuffer, style: Style): Layout {
   const commented = (text: string, pair: ParsedPair | undefined): string =>
-    pair ? text.replace(/(?=\n)|$/, () => sheet.commentOf(pair)) : text;
+    pair ? text.replace(/(?=\n)|$/, () => buffer.commentOf(pair)) : text;
 
   return {
     rewrite(pair, value, anchor) {
-      const text = `:${anchor ? ` &${anchor}` : ""}${block(value, sheet.indent(pair.key.range[0]), style)}`;
-      sheet.splice(pair.key.range[1], sheet.lineEnd(sheet.pairEnd(pair)), commented(text, pair));
+      const text = `:${anchor ? ` &${anchor}` : ""}${block(value, buffer.indent(pair.key.range[0]), style)}`;
+      buffer.splice(pair.key.range[1], buffer.lineEnd(buffer.pairEnd(pair)), commented(text, pair));
     },
 
     rearrange(map, { removed, first, last }) {
-      const column = sheet.indent(map.range[0]);
+      const column = buffer.indent(map.range[0]);
       const add = (at: number, pairs: readonly NewPair[]): void => {
         for (const { name, value, from } of pairs) {
-          sheet.splice(at, at, `\n${commented(blockPair(name, value, column, style), from)}`);
+          buffer.splice(at, at, `\n${commented(blockPair(name, value, column, style), from)}`);
         }
       };
-      add(sheet.over(map.range[0]), first);
+      add(buffer.startWithComments(map.range[0]), first);
       for (const pair of removed) {
-        sheet.splice(sheet.lineAbove(pair.key.range[0]), sheet.under(sheet.pairEnd(pair), column));
+        buffer.splice(
+          buffer.lineAbove(pair.key.range[0]),
+          buffer.endWithComments(buffer.pairEnd(pair), column),
+        );
       }
-      add(sheet.under(sheet.end(map), column), last);
+      add(buffer.endWithComments(buffer.end(map), column), last);
     },
   };
 }
 
-export function flowLayout(sheet: Sheet, style: Style): Layout {
+export function flowLayout(buffer: TextBuffer, style: Style): Layout {
   /** Comments between two pairs stay. */
   function dropComma(from: number, to: number): void {
-    const gap = sheet.text.slice(from, to);
-    const comma = from + sheet.match(/(?:\s|#[^\n]*)*/y, from).length;
-    if (gap.includes("#")) sheet.splice(comma, comma + 1);
-    else sheet.splice(from, to);
+    const gap = buffer.text.slice(from, to);
+    const comma = from + buffer.match(/(?:\s|#[^\n]*)*/y, from).length;
+    if (gap.includes("#")) buffer.splice(comma, comma + 1);
+    else buffer.splice(from, to);
   }
 
   return {
     rewrite(pair, value) {
-      sheet.splice(pair.key.range[1], sheet.pairEnd(pair), `: ${inline(value, style)}`);
+      buffer.splice(pair.key.range[1], buffer.pairEnd(pair), `: ${inline(value, style)}`);
     },
 
     /** At least one pair stays. */
     rearrange({ items, range }, { removed, first, last }) {
       const start = items[0]?.key.range[0] ?? range[0];
-      const comma = sheet.lineStart(start) > range[0] ? `,\n${" ".repeat(sheet.indent(start))}` : ", ";
+      const comma = buffer.lineStart(start) > range[0] ? `,\n${" ".repeat(buffer.indent(start))}` : ", ";
       const lastKept = items.findLastIndex((pair) => !removed.has(pair));
-      for (const { name, value } of first) sheet.splice(start, start, inlinePair(name, value, style) + comma);
+      for (const { name, value } of first)
+        buffer.splice(start, start, inlinePair(name, value, style) + comma);
       let end = start;
       for (const [index, pair] of items.entries()) {
         const previous = items[index - 1];
         if (previous && (index > lastKept || removed.has(previous))) dropComma(end, pair.key.range[0]);
-        end = sheet.pairEnd(pair);
-        if (removed.has(pair)) sheet.splice(pair.key.range[0], end);
+        end = buffer.pairEnd(pair);
+        if (removed.has(pair)) buffer.splice(pair.key.range[0], end);
       }
-      for (const { name, value } of last) sheet.splice(end, end, comma + inlinePair(name, value, style));
+      for (const { name, value } of last) buffer.splice(end, end, comma + inlinePair(name, value, style));
     },
   };
 }

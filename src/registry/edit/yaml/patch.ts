@@ -1,23 +1,28 @@
-import { isList, isMapping, type Value } from "../../../input/yaml-value.js";
-
-/** What a piece of YAML means, with no trace of how or where it is written. */
-export type Plain = string | null | Plain[] | PlainMap;
-export type PlainMap = Map<string, Plain>;
+/** The content of a piece of YAML, with aliases and merge keys resolved, and without layout or positions. */
+export type Data = string | null | Data[] | DataMap;
+export type DataMap = Map<string, Data>;
 
 /** As in RFC 7386: a patch merges into a mapping, a value replaces what is there, `undefined` removes it. */
 export type Patch = Map<string, Patch | string | string[] | undefined>;
 
-export function plainOf(value: Value): Plain {
-  if (isMapping(value)) return new Map([...value].map(([name, each]) => [name, plainOf(each.value)]));
-  return isList(value) ? value.map((each) => plainOf(each.value)) : value;
+/**
+ * A faulty file can repeat a key in one mapping, and a revocation has to reach each copy. So the second
+ * `api` is known as `api`, this mark and `2`, in data and in patches alike.
+ */
+export const REPEAT_MARK = "\0";
+
+/** A key as it stands in the file. */
+export function withoutRepeatMark(key: string): string {
+  const mark = key.indexOf(REPEAT_MARK);
+  return mark < 0 ? key : key.slice(0, mark);
 }
 
 /** The pairs of a mapping. Anything else has none. */
-export function pairsOf(value: Plain | undefined): PlainMap {
+export function pairsOf(value: Data | undefined): DataMap {
   return value instanceof Map ? value : new Map();
 }
 
-export function patched(value: Plain | undefined, change: Patch | string | string[]): Plain {
+export function patched(value: Data | undefined, change: Patch | string | string[]): Data {
   if (!(change instanceof Map)) return change;
   const pairs = new Map(pairsOf(value));
   for (const [name, inner] of change) {
@@ -27,8 +32,8 @@ export function patched(value: Plain | undefined, change: Patch | string | strin
   return pairs;
 }
 
-/** As the loader sees it: space around a text counts for nothing, and a mapping may be left empty. */
-export function same(a: Plain | undefined, b: Plain | undefined): boolean {
+/** Compares as the loader reads: it ignores space around a text, and takes an empty value for an empty mapping. */
+export function same(a: Data | undefined, b: Data | undefined): boolean {
   if (a === undefined || b === undefined) return a === b;
   if (typeof a === "string" || typeof b === "string") {
     return typeof a === "string" && typeof b === "string" && a.trim() === b.trim();
@@ -41,18 +46,20 @@ export function same(a: Plain | undefined, b: Plain | undefined): boolean {
 }
 
 /** Whether a patch expects a mapping where there is something else, which it would throw away. */
-export function misfits(value: Plain | undefined, patch: Patch): boolean {
+export function overwritesNonMapping(value: Data | undefined, patch: Patch): boolean {
   if (!(value instanceof Map)) return value !== null && value !== undefined;
-  return [...patch].some(([name, change]) => change instanceof Map && misfits(value.get(name), change));
+  return [...patch].some(
+    ([name, change]) => change instanceof Map && overwritesNonMapping(value.get(name), change),
+  );
 }
 
 /** The part of a patch that changes something. */
-export function effective(value: Plain | undefined, patch: Patch): Patch {
+export function withoutNoOps(value: Data | undefined, patch: Patch): Patch {
   const rest: Patch = new Map();
   for (const [name, change] of patch) {
     const old = pairsOf(value).get(name);
     if (change instanceof Map) {
-      const inner = effective(old, change);
+      const inner = withoutNoOps(old, change);
       if (inner.size > 0 || !(old === null || old instanceof Map)) rest.set(name, inner);
     } else if (!same(old, change)) rest.set(name, change);
   }

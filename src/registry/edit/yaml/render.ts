@@ -1,11 +1,12 @@
 import { type Alias, isAlias } from "yaml";
+import { withoutRepeatMark } from "./patch.js";
 
-/** What can be written: a plain value, in which an alias may stand. */
-export type Written = string | null | Alias | readonly Written[] | ReadonlyMap<string, Written>;
+/** A value to write. It may contain aliases. */
+export type Writable = string | null | Alias | readonly Writable[] | ReadonlyMap<string, Writable>;
 
 /** How the file is written, so that new text looks like the rest. */
 export interface Style {
-  /** Spaces to a level. */
+  /** Spaces for each level of indentation. */
   readonly step: number;
   /** Whether text of several lines may be a `|` block. */
   readonly literal: boolean;
@@ -30,13 +31,14 @@ function scalar(text: string, { json }: Style): string {
   return bare ? text : quote(text);
 }
 
-function key(name: string, style: Style): string {
+function key(marked: string, style: Style): string {
+  const name = withoutRepeatMark(marked);
   if (style.json || NOT_TEXT.test(name)) return quote(name);
   return name === "<<" ? name : scalar(name, style);
 }
 
 /** A value on one line, as it may stand anywhere. */
-export function inline(value: Written, style: Style): string {
+export function inline(value: Writable, style: Style): string {
   if (value === null) return "null";
   if (typeof value === "string") return scalar(value, style);
   if (isAlias(value)) return `*${value.source}`;
@@ -45,12 +47,12 @@ export function inline(value: Written, style: Style): string {
   return pairs.length === 0 ? "{}" : `{ ${pairs.join(", ")} }`;
 }
 
-export function inlinePair(name: string, value: Written, style: Style): string {
+export function inlinePair(name: string, value: Writable, style: Style): string {
   return `${key(name, style)}: ${inline(value, style)}`;
 }
 
-/** What follows the `:` or `-` that stands at `column`. Lines are parted by `\n`, and the last has no end. */
-export function block(value: Written, column: number, style: Style): string {
+/** What follows the `:` or `-` that stands at `column`. Lines are separated by `\n`, with none after the last. */
+export function block(value: Writable, column: number, style: Style): string {
   const inner = column + style.step;
   if (value === null) return "";
   if (typeof value === "string" && style.literal && LITERAL.test(value)) {
@@ -63,10 +65,10 @@ export function block(value: Written, column: number, style: Style): string {
   return value.map((item) => `\n${blockItem(item, inner, style)}`).join("") || " []";
 }
 
-export function blockPair(name: string, value: Written, column: number, style: Style): string {
+export function blockPair(name: string, value: Writable, column: number, style: Style): string {
   return `${" ".repeat(column)}${key(name, style)}:${block(value, column, style)}`;
 }
 
-export function blockItem(value: Written, column: number, style: Style): string {
+export function blockItem(value: Writable, column: number, style: Style): string {
   return `${" ".repeat(column)}-${block(value, column, style)}`;
 }

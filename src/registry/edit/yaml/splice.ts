@@ -1,9 +1,9 @@
 import { isAlias, isMap, isSeq, type ParsedNode, type YAMLMap } from "yaml";
+import { AnchorIndex, type ParsedPair, walk } from "./anchors.js";
 import { blockLayout, flowLayout, type Layout, type NewPair } from "./layout.js";
-import { Links, type ParsedPair, walk } from "./links.js";
-import { type Patch, type Plain, patched, same } from "./patch.js";
-import { blockItem, inline, type Style, type Written } from "./render.js";
-import { Sheet } from "./sheet.js";
+import { type Data, type Patch, patched, same } from "./patch.js";
+import { blockItem, inline, type Style, type Writable } from "./render.js";
+import { TextBuffer } from "./text-buffer.js";
 
 // A patch becomes a few splices in the text, so everything else stays as it was typed.
 //
@@ -12,34 +12,34 @@ import { Sheet } from "./sheet.js";
 // first alias that is left takes over the anchor and its old value, and later aliases find it there.
 
 /** These stand above the key, so that a file which is cut short cannot lose them and keep the key. */
-const LIMITING = new Set(["active", "exp"]);
-const GRANTING = new Set(["publickey", "publickey_file", "capabilities"]);
+const RESTRICTING_FIELDS = new Set(["active", "exp"]);
+const GRANTING_FIELDS = new Set(["publickey", "publickey_file", "capabilities"]);
 
 type Change = NonNullable<ReturnType<Patch["get"]>>;
 
-const isShort = (value: Written): boolean => typeof value === "string" && !value.includes("\n");
+const isShort = (value: Writable): boolean => typeof value === "string" && !value.includes("\n");
 
 class Splicer {
-  readonly #sheet: Sheet;
-  readonly #links: Links;
+  readonly #buffer: TextBuffer;
+  readonly #anchors: AnchorIndex;
   readonly #style: Style;
   readonly #block: Layout;
   readonly #flow: Layout;
-  /** Anchors whose value changes or goes, and aliases that go. */
-  readonly #lost = new Set<ParsedNode>();
+  /** Anchored nodes that the patch changes or deletes, and aliases that it deletes. */
+  readonly #invalidated = new Set<ParsedNode>();
 
-  constructor(sheet: Sheet, root: ParsedNode, style: Style) {
-    this.#sheet = sheet;
-    this.#links = new Links(root);
+  constructor(buffer: TextBuffer, root: ParsedNode, style: Style) {
+    this.#buffer = buffer;
+    this.#anchors = new AnchorIndex(root);
     this.#style = style;
-    this.#block = blockLayout(sheet, style);
-    this.#flow = flowLayout(sheet, style);
+    this.#block = blockLayout(buffer, style);
+    this.#flow = flowLayout(buffer, style);
   }
 
   patchMap(map: YAMLMap.Parsed, patch: Patch): void {
     const layout = map.flow ? this.#flow : this.#block;
-    const inherited = this.#links.inherited(map.items);
-    // Nothing can hide a merged pair, so one that has to go takes the merge key with it.
+    const inherited = this.#anchors.inherited(map.items);
+    // YAML cannot unset a merged pair. To remove one, the merge key is replaced by the other pairs.
     const unmerge = [...inherited.keys()].some((name) => patch.has(name) && patch.get(name) === undefined);
     const own = new Set<string>();
     const removed = new Set<ParsedPair>();
@@ -47,15 +47,15 @@ class Splicer {
     let belowKey = false;
 
     for (const pair of map.items) {
-      const name = this.#links.nameOf(pair);
+      const name = this.#anchors.nameOf(pair);
       const change = patch.get(name);
-      const moves = belowKey && LIMITING.has(name) && typeof change === "string" && !map.flow;
+      const moves = belowKey && RESTRICTING_FIELDS.has(name) && typeof change === "string" && !map.flow;
       if (moves) added.push({ name, value: change, from: pair });
       if (moves || (name === "<<" ? unmerge : patch.has(name) && change === undefined)) {
         removed.add(pair);
-        this.#lose(pair.key, pair.value);
+        this.#invalidate(pair.key, pair.value);
       } else if (change !== undefined) this.#patchPair(pair, change, layout);
-      belowKey ||= GRANTING.has(name);
+      belowKey ||= GRANTING_FIELDS.has(name);
       own.add(name);
     }
     for (const name of new Set([...(unmerge ? inherited.keys() : []), ...patch.keys()])) {
@@ -64,26 +64,26 @@ class Splicer {
       const old = inherited.get(name) ?? null;
       added.push({ name, value: change === undefined ? old : patched(old, change) });
     }
-    const leads = ({ name, value }: NewPair): boolean => isShort(value) && !GRANTING.has(name);
+    const goesFirst = ({ name, value }: NewPair): boolean => isShort(value) && !GRANTING_FIELDS.has(name);
     layout.rearrange(map, {
       removed,
-      first: added.filter(leads),
-      last: added.filter((each) => !leads(each)),
+      first: added.filter(goesFirst),
+      last: added.filter((each) => !goesFirst(each)),
     });
   }
 
-  /** Gives each lost anchor to the first of its aliases that is left. */
-  handOver(): void {
-    for (const node of this.#lost) {
-      const heir = this.#links.uses(node).find(({ alias }) => !this.#lost.has(alias));
-      if (!heir) continue;
-      const { alias, pair } = heir;
-      const value = this.#links.meaning(node);
-      const anchor = this.#links.uses(node).at(-1) === heir ? undefined : alias.source;
+  /** Moves each invalidated anchor, with its old value, to the first of its aliases that remains. */
+  moveAnchors(): void {
+    for (const node of this.#invalidated) {
+      const successor = this.#anchors.uses(node).find(({ alias }) => !this.#invalidated.has(alias));
+      if (!successor) continue;
+      const { alias, pair } = successor;
+      const value = this.#anchors.dataOf(node);
+      const anchor = this.#anchors.uses(node).at(-1) === successor ? undefined : alias.source;
       if (pair) this.#block.rewrite(pair, value, anchor);
       else {
         const text = `${anchor ? `&${anchor} ` : ""}${inline(value, this.#style)}`;
-        this.#sheet.splice(alias.range[0], alias.range[1], text);
+        this.#buffer.splice(alias.range[0], alias.range[1], text);
       }
     }
   }
@@ -98,29 +98,31 @@ class Splicer {
     }
   }
 
-  /** Braces with nothing of their own left in them are written anew, as lines where that is possible. */
+  /** A flow mapping that loses all of its pairs is written again, in block style where that is possible. */
   #keepsItsForm(map: YAMLMap.Parsed, patch: Patch): boolean {
     const goes = (name: string): boolean => patch.has(name) && patch.get(name) === undefined;
-    const unmerge = [...this.#links.inherited(map.items).keys()].some(goes);
-    const names = map.items.map((pair) => this.#links.nameOf(pair));
+    const unmerge = [...this.#anchors.inherited(map.items).keys()].some(goes);
+    const names = map.items.map((pair) => this.#anchors.nameOf(pair));
     return !map.flow || names.some((name) => (name === "<<" ? !unmerge : !goes(name)));
   }
 
-  #newValue(node: ParsedNode | null, change: Change): Written {
-    const value = patched(this.#links.meaning(node), change);
-    const target = node && this.#links.target(node);
-    const merges = isAlias(node) && isMap(target) && !this.#lost.has(target);
+  #newValue(node: ParsedNode | null, change: Change): Writable {
+    const value = patched(this.#anchors.dataOf(node), change);
+    const target = node && this.#anchors.target(node);
+    const merges = isAlias(node) && isMap(target) && !this.#invalidated.has(target);
     if (
       !merges ||
       !(change instanceof Map && value instanceof Map) ||
       [...change.values()].includes(undefined)
     ) {
-      this.#lose(node);
+      this.#invalidate(node);
       if (!(value instanceof Map)) return value;
-      return new Map([...value].sort(([a], [b]) => Number(GRANTING.has(a)) - Number(GRANTING.has(b))));
+      return new Map(
+        [...value].sort(([a], [b]) => Number(GRANTING_FIELDS.has(a)) - Number(GRANTING_FIELDS.has(b))),
+      );
     }
     const changed = [...value].filter(([name]) => change.has(name));
-    return new Map<string, Written>([
+    return new Map<string, Writable>([
       ...changed.filter(([, each]) => isShort(each)),
       ["<<", node],
       ...changed.filter(([, each]) => !isShort(each)),
@@ -128,44 +130,44 @@ class Splicer {
   }
 
   /** A list that only grows keeps its lines. */
-  #append(node: ParsedNode | null, items: Plain[]): boolean {
+  #append(node: ParsedNode | null, items: Data[]): boolean {
     if (!isSeq(node) || node.flow || node.anchor) return false;
-    if (!same(this.#links.meaning(node), items.slice(0, node.items.length))) return false;
-    const column = this.#sheet.indent(node.range[0]);
-    const at = this.#sheet.under(this.#sheet.end(node), column);
+    if (!same(this.#anchors.dataOf(node), items.slice(0, node.items.length))) return false;
+    const column = this.#buffer.indent(node.range[0]);
+    const at = this.#buffer.endWithComments(this.#buffer.end(node), column);
     for (const item of items.slice(node.items.length)) {
-      this.#sheet.splice(at, at, `\n${blockItem(item, column, this.#style)}`);
+      this.#buffer.splice(at, at, `\n${blockItem(item, column, this.#style)}`);
     }
     return true;
   }
 
   #dropAnchor({ key }: ParsedPair, node: ParsedNode): void {
-    if (this.#links.uses(node).length === 0) return;
-    this.#lost.add(node);
-    const before = this.#sheet.match(/(?:[^&#]|#[^\n]*)*/y, key.range[1]);
+    if (this.#anchors.uses(node).length === 0) return;
+    this.#invalidated.add(node);
+    const before = this.#buffer.match(/(?:[^&#]|#[^\n]*)*/y, key.range[1]);
     const at = key.range[1] + before.length;
-    const anchor = this.#sheet.match(/&[^\s{]+ */y, at);
-    const endsLine = this.#sheet.lineEnd(at) === at + anchor.length;
-    this.#sheet.splice(endsLine && before.endsWith(" ") ? at - 1 : at, at + anchor.length);
+    const anchor = this.#buffer.match(/&[^\s{]+ */y, at);
+    const endsLine = this.#buffer.lineEnd(at) === at + anchor.length;
+    this.#buffer.splice(endsLine && before.endsWith(" ") ? at - 1 : at, at + anchor.length);
   }
 
-  #lose(...nodes: Array<ParsedNode | null>): void {
+  #invalidate(...nodes: Array<ParsedNode | null>): void {
     for (const node of nodes) {
       walk(node, (each) => {
-        if (isAlias(each) || each.anchor) this.#lost.add(each);
+        if (isAlias(each) || each.anchor) this.#invalidated.add(each);
       });
     }
   }
 }
 
-/** The text with the patch made in it. It is for the caller to check that the result means what it should. */
+/** The text with the patch made in it. The caller must check that the result has the intended content. */
 export function splice(text: string, root: YAMLMap.Parsed, patch: Patch, literal: boolean): string {
-  const sheet = new Sheet(text);
+  const buffer = new TextBuffer(text);
   const nested = root.items.map(({ value }) => value).find((value) => isMap(value) && !value.flow);
-  const step = nested ? sheet.indent(nested.range[0]) - sheet.indent(root.range[0]) : 2;
-  const json = sheet.match(/\{\s*"/y, root.range[0]) !== "";
-  const splicer = new Splicer(sheet, root, { step, literal, json });
+  const step = nested ? buffer.indent(nested.range[0]) - buffer.indent(root.range[0]) : 2;
+  const json = buffer.match(/\{\s*"/y, root.range[0]) !== "";
+  const splicer = new Splicer(buffer, root, { step, literal, json });
   splicer.patchMap(root, patch);
-  splicer.handOver();
-  return sheet.toString();
+  splicer.moveAnchors();
+  return buffer.toString();
 }

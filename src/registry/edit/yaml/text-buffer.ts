@@ -1,6 +1,6 @@
 import { isMap, isSeq, type ParsedNode } from "yaml";
 import { withoutLoneCr } from "../../../input/yaml.js";
-import type { ParsedPair } from "./links.js";
+import type { ParsedPair } from "./anchors.js";
 
 interface Splice {
   readonly from: number;
@@ -9,7 +9,7 @@ interface Splice {
 }
 
 /** The text of a YAML file: where its parts begin and end, and the splices to be made in it. */
-export class Sheet {
+export class TextBuffer {
   readonly text: string;
   readonly #original: string;
   readonly #splices: Splice[] = [];
@@ -28,7 +28,7 @@ export class Sheet {
     return at + this.match(/[^\r\n]*/y, at).length;
   }
 
-  /** The line end before the line of `at`. Whole lines are cut and added with the line end that leads to them. */
+  /** The line end before the line of `at`. Whole lines are cut and added with the line end before them. */
   lineAbove(at: number): number {
     const start = this.lineStart(at);
     return Math.max(0, start - (this.text[start - 2] === "\r" ? 2 : 1));
@@ -44,7 +44,7 @@ export class Sheet {
     return this.match(/ */y, this.lineStart(at)).length;
   }
 
-  /** Just after the last character that belongs to a node. The parser's own end takes in later comments. */
+  /** Just after the last character that belongs to a node. The parser's own end includes later comments. */
   end(node: ParsedNode): number {
     if (isMap(node) && !node.flow && node.items.length > 0) {
       return this.pairEnd(node.items.at(-1) as ParsedPair);
@@ -60,7 +60,7 @@ export class Sheet {
   }
 
   /** The end of the line of `at`, or of the comments under it that are indented past `column`. */
-  under(at: number, column: number): number {
+  endWithComments(at: number, column: number): number {
     const end = this.lineEnd(at);
     return (
       end + this.match(new RegExp(`(?:(?:[ \\t]*\\r?\\n)+ {${column + 1},}#[^\\r\\n]*)*`, "y"), end).length
@@ -68,7 +68,7 @@ export class Sheet {
   }
 
   /** The line end before the line of `at`, or before the comments directly over it. */
-  over(at: number): number {
+  startWithComments(at: number): number {
     let end = this.lineAbove(at);
     while (end > 0 && this.match(/ *#/y, this.lineStart(end))) end = this.lineAbove(end);
     return end;

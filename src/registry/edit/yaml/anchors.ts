@@ -1,16 +1,16 @@
 import { type Alias, isAlias, isMap, isScalar, isSeq, type Pair, type ParsedNode } from "yaml";
 import { textOf } from "../../../input/yaml-value.js";
-import { type Plain, type PlainMap, pairsOf } from "./patch.js";
+import { type Data, type DataMap, pairsOf, REPEAT_MARK } from "./patch.js";
 
 export type ParsedPair = Pair<ParsedNode, ParsedNode | null>;
 
 /** A place where an alias stands. `pair` is given if it is the value of a pair in a block mapping. */
-export interface Use {
+export interface AliasUse {
   readonly alias: Alias.Parsed;
   readonly pair: ParsedPair | undefined;
 }
 
-/** A node and all below it, each after its children, as anchors come into force. */
+/** Visits a node and all below it, children first, which is the order in which anchors become usable. */
 export function walk(
   node: ParsedNode | null,
   visit: (node: ParsedNode, pair: ParsedPair | undefined) => void,
@@ -26,10 +26,11 @@ export function walk(
   if (node) visit(node, pair);
 }
 
-/** Which alias leads to which node, in a document that the loader has found sound. */
-export class Links {
+/** Finds the node of each alias and the aliases of each node. Every alias in the document must have its anchor. */
+export class AnchorIndex {
   readonly #targets = new Map<ParsedNode, ParsedNode>();
-  readonly #uses = new Map<ParsedNode, Use[]>();
+  readonly #uses = new Map<ParsedNode, AliasUse[]>();
+  readonly #repeatedKeys = new Map<ParsedPair, string>();
 
   constructor(root: ParsedNode) {
     const anchors = new Map<string, ParsedNode>();
@@ -42,6 +43,7 @@ export class Links {
         anchors.set(node.anchor, node);
         this.#uses.set(node, []);
       }
+      if (isMap(node)) this.#markRepeatedKeys(node.items);
     });
   }
 
@@ -50,36 +52,47 @@ export class Links {
     return this.#targets.get(node) ?? node;
   }
 
-  uses(node: ParsedNode): readonly Use[] {
+  uses(node: ParsedNode): readonly AliasUse[] {
     return this.#uses.get(node) ?? [];
   }
 
-  nameOf({ key }: ParsedPair): string {
-    const node = this.target(key);
-    return isScalar(node) ? String(node.value) : "";
+  /** A pair's key, with {@link REPEAT_MARK} if an earlier pair of its mapping has the same one. */
+  nameOf(pair: ParsedPair): string {
+    const node = this.target(pair.key);
+    return this.#repeatedKeys.get(pair) ?? (isScalar(node) ? String(node.value) : "");
   }
 
   /** What the merge keys among `pairs` supply. */
-  inherited(pairs: readonly ParsedPair[]): PlainMap {
+  inherited(pairs: readonly ParsedPair[]): DataMap {
     const merged = pairs
       .filter((pair) => this.nameOf(pair) === "<<")
-      .flatMap(({ value }) => this.meaning(value));
-    const inherited: PlainMap = new Map();
+      .flatMap(({ value }) => this.dataOf(value));
+    const inherited: DataMap = new Map();
     for (const [name, value] of merged.flatMap((each) => [...pairsOf(each)])) {
       if (!inherited.has(name)) inherited.set(name, value);
     }
     return inherited;
   }
 
-  meaning(written: ParsedNode | null): Plain {
+  dataOf(written: ParsedNode | null): Data {
     const node = written && this.target(written);
-    if (isSeq(node)) return node.items.map((item) => this.meaning(item));
+    if (isSeq(node)) return node.items.map((item) => this.dataOf(item));
     if (isMap(node)) {
       const pairs = this.inherited(node.items);
-      for (const pair of node.items) pairs.set(this.nameOf(pair), this.meaning(pair.value));
+      for (const pair of node.items) pairs.set(this.nameOf(pair), this.dataOf(pair.value));
       pairs.delete("<<");
       return pairs;
     }
     return isScalar(node) ? textOf(node) : null;
+  }
+
+  #markRepeatedKeys(pairs: readonly ParsedPair[]): void {
+    const counts = new Map<string, number>();
+    for (const pair of pairs) {
+      const name = this.nameOf(pair);
+      const count = (counts.get(name) ?? 0) + 1;
+      counts.set(name, count);
+      if (count > 1 && name !== "<<") this.#repeatedKeys.set(pair, `${name}${REPEAT_MARK}${count}`);
+    }
   }
 }

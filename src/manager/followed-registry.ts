@@ -1,0 +1,74 @@
+import { RegionError } from "../error.js";
+import { registryOfPartial } from "../registry/edit/list.js";
+import { followRegistry } from "../registry/follow.js";
+import type { LoadResult } from "../registry/load.js";
+import type { Registry } from "../registry/registry.js";
+
+/** What the page shows of the registry's files. */
+export interface View {
+  /**
+   * - "valid": the files as they are.
+   * - "partial": they have faults, and `registry` is what they say beyond doubt. One can still revoke.
+   * - "unreadable": they say nothing at all, and `registry` is what was last shown, if anything was.
+   */
+  readonly status: "valid" | "partial" | "unreadable";
+  readonly registry: Registry | undefined;
+  readonly error: string | undefined;
+  readonly warnings: readonly string[];
+}
+
+function viewOf(result: LoadResult, previous: View): View {
+  if (!("error" in result)) return { status: "valid", error: undefined, ...result };
+  const faults = { error: result.error.message, warnings: [] };
+  return result.partial
+    ? { status: "partial", registry: registryOfPartial(result.partial), ...faults }
+    : { status: "unreadable", registry: previous.registry, ...faults };
+}
+
+/** Follows the registry's files, whoever changes them. */
+export class FollowedRegistry {
+  /** Rises at every reading. */
+  version = 0;
+  view: View = {
+    status: "unreadable",
+    registry: undefined,
+    error: "the file has not been read",
+    warnings: [],
+  };
+  readonly #follower: ReturnType<typeof followRegistry>;
+  readonly #waiting: Array<() => void> = [];
+
+  constructor(file: string) {
+    this.#follower = followRegistry(file, (result) => {
+      this.view = viewOf(result, this.view);
+      this.version++;
+      this.#wake();
+    });
+  }
+
+  get registry(): Registry {
+    if (this.view.registry) return this.view.registry;
+    throw new RegionError("invalid_file", this.view.error ?? "");
+  }
+
+  start(): Promise<void> {
+    return this.#follower.start();
+  }
+
+  /** Resolves after the next reading, so that the page sees its own edit. */
+  reload(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#waiting.push(resolve);
+      this.#follower.reload();
+    });
+  }
+
+  close(): void {
+    this.#follower.close();
+    this.#wake();
+  }
+
+  #wake(): void {
+    for (const resolve of this.#waiting.splice(0)) resolve();
+  }
+}

@@ -1,0 +1,144 @@
+import { randomBytes } from "node:crypto";
+import { isMap, isScalar, type ParsedNode } from "yaml";
+import { findPlainCapabilities, GAP, type PlainCapability } from "./plain-capabilities.js";
+import { openDocument, type YamlDocument } from "./yaml/document.js";
+
+// Parsing a large file takes seconds, and an edit concerns a few of its lines. So the edit is made in an
+// excerpt, where each run of plain capabilities that it does not concern is replaced by a placeholder:
+//
+//   capabilities:                      capabilities:
+//     a: …                               _3f9c01d2-0-0: { active: false }
+//     b: …                       →       c: …
+//     c: …                               _3f9c01d2-0-1: { active: false }
+//     d: …
+//
+// The excerpt is a registry file like any other, so the usual parser, edit and loader work on it.
+// Afterwards the placeholders are replaced by their lines again.
+
+const ONLY_GAP = new RegExp(`^${GAP}$`);
+
+/** Plain capabilities that follow one another at one indentation. */
+interface Run {
+  readonly start: number;
+  end: number;
+  readonly indent: string;
+  readonly capabilities: PlainCapability[];
+}
+
+/** Capabilities of one region that an excerpt leaves out. */
+export interface Omitted {
+  readonly region: string;
+  readonly capabilities: readonly PlainCapability[];
+}
+
+export interface Excerpt {
+  readonly text: string;
+  /** Undefined if the file does not parse. */
+  readonly document: YamlDocument | undefined;
+  readonly omitted: readonly Omitted[];
+  /** The whole file's text, from the excerpt's text or an edited copy of it. */
+  expand(text: string): string;
+  /** Adds blank lines to the excerpt's text, so that a fault is reported with its line in the whole file. */
+  alignLines(text: string): string;
+}
+
+const PLACEHOLDER_PREFIX = `_${randomBytes(4).toString("hex")}-`;
+const PLACEHOLDER_LINE = new RegExp(`^ +${PLACEHOLDER_PREFIX}([\\d-]+): \\{ active: false \\}\\r?\\n`, "gm");
+
+export function isPlaceholder(name: string): boolean {
+  return name.startsWith(PLACEHOLDER_PREFIX);
+}
+
+/** The excerpt that leaves nothing out. */
+export function wholeText(text: string): Excerpt {
+  const unchanged = (edited: string): string => edited;
+  return { text, document: openDocument(text), omitted: [], expand: unchanged, alignLines: unchanged };
+}
+
+function groupIntoRuns(text: string, capabilities: readonly PlainCapability[]): Run[] {
+  const runs: Run[] = [];
+  for (const capability of capabilities) {
+    const { start, end, indent } = capability;
+    const run = runs.at(-1);
+    if (run?.indent === indent && (run.end === start || ONLY_GAP.test(text.slice(run.end, start)))) {
+      run.end = end;
+      run.capabilities.push(capability);
+    } else runs.push({ start, end, indent, capabilities: [capability] });
+  }
+  return runs;
+}
+
+/** The pairs of a block mapping that no alias can share. */
+function unsharedPairs(node: ParsedNode | null): Array<[key: string, value: ParsedNode | null]> {
+  if (!isMap(node) || node.flow || node.anchor) return [];
+  return node.items.map(({ key, value }) => [isScalar(key) ? String(key.value) : "", value]);
+}
+
+/** The region of each placeholder that the parser found among the capabilities of a region. */
+function regionsOfPlaceholders(root: ParsedNode): Map<string, string> {
+  const pairsUnder = (node: ParsedNode | null, section: string) =>
+    unsharedPairs(node).flatMap(([key, value]) => (key === section ? unsharedPairs(value) : []));
+  return new Map(
+    pairsUnder(root, "regions").flatMap(([region, node]) =>
+      pairsUnder(node, "capabilities").map(([name]): [string, string] => [name, region]),
+    ),
+  );
+}
+
+function countLines(text: string, { start, end }: Run): number {
+  let lines = 0;
+  for (let at = start; at < end; at = text.indexOf("\n", at) + 1) lines++;
+  return lines;
+}
+
+/**
+ * Leaves out the plain capabilities of the file at `path`, except those whose lower-case name is in `keep`.
+ * `number` tells the file from the others of its registry. In any doubt the result is the whole text.
+ */
+export function excerptOf(text: string, path: string, number: number, keep: ReadonlySet<string>): Excerpt {
+  const omittable = findPlainCapabilities(text, path).filter(({ name }) => !keep.has(name.toLowerCase()));
+  const runs = new Map(groupIntoRuns(text, omittable).map((run, index) => [`${number}-${index}`, run]));
+  let short = "";
+  let at = 0;
+  for (const [id, { start, end, indent }] of runs) {
+    const newline = text[end - 2] === "\r" ? "\r\n" : "\n";
+    short += `${text.slice(at, start)}${indent}${PLACEHOLDER_PREFIX}${id}: { active: false }${newline}`;
+    at = end;
+  }
+  short += text.slice(at);
+
+  const document = runs.size > 0 ? openDocument(short) : undefined;
+  if (!document) return wholeText(text);
+  const regions = regionsOfPlaceholders(document.root);
+  const omitted: Omitted[] = [];
+  for (const [id, { capabilities }] of runs) {
+    const region = regions.get(PLACEHOLDER_PREFIX + id);
+    if (region === undefined) return wholeText(text);
+    omitted.push({ region, capabilities });
+  }
+
+  const replacePlaceholders = (
+    edited: string,
+    replace: (run: Run, line: string, isLast: boolean) => string,
+  ) => {
+    const unseen = new Map(runs);
+    const result = edited.replace(PLACEHOLDER_LINE, (line: string, id: string, offset: number) => {
+      const run = unseen.get(id);
+      if (!run) throw new Error("an edit copied a placeholder");
+      unseen.delete(id);
+      return replace(run, line, offset + line.length === edited.length);
+    });
+    if (unseen.size > 0) throw new Error("an edit removed a placeholder");
+    return result;
+  };
+  return {
+    text: short,
+    document,
+    omitted,
+    expand: (edited) => replacePlaceholders(edited, ({ start, end }) => text.slice(start, end)),
+    alignLines: (edited) =>
+      replacePlaceholders(edited, (run, line, isLast) =>
+        isLast ? line : line + "\n".repeat(countLines(text, run) - 1),
+      ),
+  };
+}
