@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { StateFolder } from "../../src/state/folder.js";
 import { SavedZone } from "../../src/state/saved-zone.js";
 import { memoryLog } from "../support/dns.js";
-import { dig, secondaryConfig, startNameserver } from "../support/nameservers.js";
+import { dig, documented, secondaryConfig, startNameserver } from "../support/nameservers.js";
 import { freePort, runCli } from "../support/process.js";
 import { many, NAME, registryYaml } from "../support/registry.js";
 import { registryFolder, replaceRegistry, startServe } from "../support/serve.js";
@@ -129,16 +129,29 @@ test("a secondary that joins later with a serial far ahead is overtaken, and fol
   expect(await nsd.serial()).toBe(serial + 100_000_001);
 });
 
-test("Knot signs the zone that it transfers, and follows a revocation", async () => {
-  const { secondaries, edit } = await cluster(
-    { r: many(2) },
-    ["Knot"],
-    (_, config) => `${config}    dnssec-signing: on\n`,
+test("Knot signs the zone that it transfers for half a day at a time, and follows a revocation", async () => {
+  const { secondaries, edit } = await cluster({ r: many(2) }, ["Knot"], (_, config) =>
+    config.replace(/^zone:.*/ms, documented("secondaries", "DNSSEC with Knot")),
   );
   const ask = (name) => dig(secondaries[0].port, "+dnssec", `${name}.capability.r.${NAME}`, "TXT");
-  expect(await ask("c1")).toMatch(/RRSIG\s+TXT/);
+  const [, expiration] = /RRSIG\s+TXT \d+ \d+ \d+ (\d{14})/.exec(await ask("c1"));
+  const expires = Date.parse(expiration.replace(/(....)(..)(..)(..)(..)(..)/, "$1-$2-$3T$4:$5:$6Z"));
+  expect((expires - Date.now()) / 3_600_000).toBeCloseTo(12, 0);
   edit({ r: { ...many(2), c1: { active: false } } });
   await expect.poll(() => ask("c1")).toMatch(/NXDOMAIN.*RRSIG\s+NSEC/s);
+});
+
+test("BIND keeps to the zone's own refresh and retry timers", async () => {
+  const port = await freePort();
+  const statistics = `statistics-channels { inet 127.0.0.1 port ${port} allow { 127.0.0.1; }; };`;
+  const { primary } = await cluster({ r: many(2) }, ["BIND"], (_, config) => config + statistics);
+  const { views } = await (await fetch(`http://127.0.0.1:${port}/json/v1/zones`)).json();
+  const nextRefresh = Date.parse(views._default.zones.find(({ name }) => name === NAME).refresh);
+  const [refresh, retry] = (await dig(primary.port, "+short", NAME, "SOA")).split(" ").slice(3).map(Number);
+  expect((nextRefresh - Date.now()) / 1000).toBeLessThanOrEqual(refresh);
+  expect(Number(/min-retry-time (\d+);/.exec(documented("secondaries", "BIND"))[1])).toBeLessThanOrEqual(
+    retry,
+  );
 });
 
 test.each(["hmac-sha256", "hmac-sha384", "hmac-sha512"])(

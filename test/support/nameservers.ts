@@ -51,7 +51,7 @@ controls {};
 options {
   directory "${folder}"; pid-file none; session-keyfile none;
   listen-on port ${port} { 127.0.0.1; }; listen-on-v6 { none; };
-  recursion no; notify no; dnssec-validation no; min-refresh-time 1; min-retry-time 1;
+  recursion no; notify no; dnssec-validation no;
 };`,
   },
   Unbound: {
