@@ -1,4 +1,5 @@
 import { Unanswered } from "./errors.js";
+import { onAbort } from "./pause.js";
 
 /** Sends one request, and should give up when the signal aborts. */
 export type Send<T> = (signal: AbortSignal) => Promise<T>;
@@ -15,12 +16,11 @@ export async function withDeadline<T>(
 ): Promise<T> {
   signal.throwIfAborted();
   const request = new AbortController();
-  const stop = (): void => request.abort(signal.reason);
   const timer = setTimeout(
     () => request.abort(new Unanswered(`${service} did not answer within ${deadline / 1000} s`)),
     deadline,
   );
-  signal.addEventListener("abort", stop);
+  const stopListening = onAbort([signal], () => request.abort(signal.reason));
   try {
     return await new Promise<T>((resolve, reject) => {
       request.signal.addEventListener("abort", () => reject(request.signal.reason));
@@ -28,6 +28,6 @@ export async function withDeadline<T>(
     });
   } finally {
     clearTimeout(timer);
-    signal.removeEventListener("abort", stop);
+    stopListening();
   }
 }

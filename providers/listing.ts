@@ -1,3 +1,4 @@
+import { domainToASCII } from "node:url";
 import { quoted } from "../src/error.js";
 import type { Listing, TxtRecord } from "../src/reconcile/provider.js";
 import { isWithin } from "../src/records/names.js";
@@ -8,9 +9,19 @@ export interface ZoneChoice {
   readonly zoneId: string | undefined;
 }
 
-/** A name as a {@link Listing} spells it. */
+/** A name as a {@link Listing} spells it: in lower case and Punycode, with no final dot. */
 export function plainName(name: string): string {
-  return name.toLowerCase().replace(/\.$/, "");
+  // Only the labels that need it are converted, as others may hold what a host name cannot, such as `*`.
+  const toAscii = (label: string): string =>
+    (/\P{ASCII}/u.test(label) && domainToASCII(label)) || label.toLowerCase();
+  return name.replace(/\.$/, "").split(".").map(toAscii).join(".");
+}
+
+/** The names that lie above the registry and below the zone's apex. NS records at one of them hide it. */
+export function namesBetween(registry: string, zone: string): string[] {
+  const labels = registry.split(".");
+  const ancestors = labels.slice(1).map((_, index) => labels.slice(index + 1).join("."));
+  return ancestors.filter((name) => name !== zone && isWithin(name, zone));
 }
 
 /** Throws unless the zone that was found is the one that the file names, and can hold the registry. */
@@ -32,6 +43,7 @@ export class ListingBuilder implements Listing {
   readonly delegations: string[] = [];
   readonly #zone: string | undefined;
 
+  /** `zone` is the name of the zone, whose own NS records are no delegation. */
   constructor(zone: string | undefined) {
     this.#zone = zone;
   }
@@ -45,7 +57,7 @@ export class ListingBuilder implements Listing {
   addOther(name: string, type: string): void {
     if (type === "CNAME") this.blocked.set(name, "a CNAME");
     // A TXT record beside a zone cut is stored, but never served (RFC 1034 §4.2.1).
-    if (type === "NS" && this.#zone !== undefined && name !== this.#zone) {
+    if (type === "NS" && name !== this.#zone) {
       this.blocked.set(name, "a delegation to other name servers");
       if (!this.delegations.includes(name)) this.delegations.push(name);
     }

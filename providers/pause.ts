@@ -1,3 +1,17 @@
+import { setMaxListeners } from "node:events";
+
+/** Calls `listener` when one of the signals aborts. Returns a function that stops listening. */
+export function onAbort(signals: readonly AbortSignal[], listener: () => void): () => void {
+  for (const signal of signals) {
+    // Dozens of parallel requests share one signal, which Node would report as a leak.
+    setMaxListeners(Infinity, signal);
+    signal.addEventListener("abort", listener);
+  }
+  return () => {
+    for (const signal of signals) signal.removeEventListener("abort", listener);
+  };
+}
+
 /** Waits. Throws the reason of `signal` if that aborts, and returns early if one of `wakeOn` does. */
 export async function pause(
   milliseconds: number,
@@ -9,11 +23,11 @@ export async function pause(
     await new Promise<void>((resolve) => {
       const end = (): void => {
         clearTimeout(timer);
-        for (const each of signals) each.removeEventListener("abort", end);
+        stopListening();
         resolve();
       };
       const timer = setTimeout(end, milliseconds);
-      for (const each of signals) each.addEventListener("abort", end);
+      const stopListening = onAbort(signals, end);
     });
   }
   signal.throwIfAborted();

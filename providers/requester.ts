@@ -2,7 +2,7 @@ import type { Log } from "../src/log.js";
 import { Interrupted } from "../src/reconcile/provider.js";
 import { type Send, withDeadline } from "./deadline.js";
 import { Throttled, Unanswered } from "./errors.js";
-import { pause } from "./pause.js";
+import { onAbort, pause } from "./pause.js";
 import { type Rate, RateLimiter } from "./rate-limiter.js";
 
 /** Durations are in milliseconds. */
@@ -24,7 +24,7 @@ const URGENT_MS = 60_000;
 const HEDGE_AFTER_MS = 1000;
 
 /** The pause after the failure with this number, counted from 1: exponential, with jitter. */
-export function backoffAfter(failures: number, first: number): number {
+function backoffAfter(failures: number, first: number): number {
   return Math.min(LONGEST_BACKOFF_MS, first * 2 ** (failures - 1)) * (1 - Math.random() / 2);
 }
 
@@ -40,6 +40,7 @@ export class Requester {
   readonly #limiter: RateLimiter;
   #nextRevocation = new AbortController();
   #urgentUntil = 0;
+  #throttledCalls = 0;
 
   constructor(service: string, timing: Timing, log?: Log) {
     this.#service = service;
@@ -101,10 +102,20 @@ export class Requester {
     return interrupt === undefined && performance.now() < this.#urgentUntil;
   }
 
-  #logAndWait(reason: string, wait: number, signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
+  /** Calls that are throttled together share one line of the log. */
+  async #logAndWait(
+    reason: string,
+    wait: number,
+    signal: AbortSignal,
+    interrupt?: AbortSignal,
+  ): Promise<void> {
     const seconds = Math.ceil(wait / 100) / 10;
-    this.#log?.warn({ seconds }, `${reason}; waiting ${seconds} s`);
-    return this.wait(wait, signal, interrupt);
+    if (this.#throttledCalls++ === 0) this.#log?.warn({ seconds }, `${reason}; waiting ${seconds} s`);
+    try {
+      await this.wait(wait, signal, interrupt);
+    } finally {
+      this.#throttledCalls--;
+    }
   }
 
   async #repeat<T>(
@@ -150,17 +161,16 @@ export class Requester {
   async #sendHedged<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
     signal.throwIfAborted();
     const both = new AbortController();
-    const stop = (): void => both.abort(signal.reason);
     const sendCopy = async (): Promise<T> => {
       await pause(2 * this.#timing.deadline, both.signal, this.nextRevocation);
       await pause(HEDGE_AFTER_MS, both.signal);
       return this.#send(send, both.signal);
     };
-    signal.addEventListener("abort", stop);
+    const stopListening = onAbort([signal], () => both.abort(signal.reason));
     try {
       return await Promise.race([this.#send(send, both.signal), sendCopy()]);
     } finally {
-      signal.removeEventListener("abort", stop);
+      stopListening();
       both.abort();
     }
   }

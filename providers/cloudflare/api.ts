@@ -1,20 +1,22 @@
 import { APIError, Cloudflare } from "cloudflare";
 import { z } from "zod";
-import { causeOf } from "../../src/error.js";
+import { causeOf, RegionError } from "../../src/error.js";
 import { isLoopback } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
 import { Rejected } from "../../src/reconcile/provider.js";
 import { Conflict, Denied, sanitise, Throttled, Unanswered } from "../errors.js";
+import type { ProxyFor } from "../proxy.js";
 import { Requester, type Timing } from "../requester.js";
+import { proxyAwareFetch } from "./fetch.js";
 
-export type Access = { readonly baseURL?: string } & (
+export type Access = { readonly baseURL?: string; readonly proxyFor?: ProxyFor } & (
   | { readonly apiToken: string }
   | { readonly apiKey: string; readonly apiEmail: string }
 );
 
 type Send = (client: Cloudflare, options: { signal: AbortSignal }) => { asResponse(): Promise<Response> };
 
-/** The day of SDK 7.3.0. Left alone, it asks for the API of the day on which it runs. */
+/** The release date of SDK 7.3.0. By default the SDK asks for the API version of the day on which it runs. */
 const API_VERSION = "2026-10-02";
 
 /** A daemon's additions leave this many requests of the allowance unused, for revocations. */
@@ -31,13 +33,14 @@ export class Api {
   /** How many more requests the user may make, and until when, as the API last reported. */
   #allowance = { remaining: Infinity, resetsAt: 0 };
 
-  constructor(access: Access, timing: Timing, log?: Log) {
+  constructor({ proxyFor, ...access }: Access, timing: Timing, log?: Log) {
     // What is not null here is taken from the environment, and sent beside the credentials that were given.
     const none = { apiToken: null, apiKey: null, apiEmail: null, userServiceKey: null };
     this.#client = new Cloudflare({
       ...none,
       ...access,
       apiVersion: API_VERSION,
+      fetch: proxyAwareFetch(proxyFor),
       maxRetries: 0,
       logLevel: "off",
     });
@@ -68,8 +71,10 @@ export class Api {
       body = await response.json();
     } catch (error) {
       if (error instanceof APIError && error.status) throw explain(error.status, error.error, error.headers);
+      const root = rootOf(error);
+      if (root instanceof RegionError) throw root;
       if (!(error instanceof SyntaxError)) {
-        throw new Unanswered(`Cloudflare did not answer: ${sanitise(causeOf(rootOf(error)))}`);
+        throw new Unanswered(`Cloudflare did not answer: ${sanitise(causeOf(root))}`);
       }
     }
     if (!Success.safeParse(body).success) throw explain(200, body);

@@ -3,8 +3,9 @@ import { z } from "zod";
 import type { Listing } from "../../src/reconcile/provider.js";
 import { isWithin } from "../../src/records/names.js";
 import { parseTxt } from "../../src/records/txt.js";
-import { ListingBuilder, plainName } from "../listing.js";
+import { ListingBuilder, namesBetween, plainName } from "../listing.js";
 import type { Api } from "./api.js";
+import { searchBothSpellings } from "./spellings.js";
 import type { Zone } from "./zone.js";
 
 const PAGE_SIZE = 5000;
@@ -15,7 +16,7 @@ const AUTOMATIC_TTL = 300;
 const Row = z
   .object({
     id: z.string(),
-    name: z.string(),
+    name: z.string().transform(plainName),
     type: z.string(),
     ttl: z.number(),
     content: z.string().nullish(),
@@ -26,19 +27,45 @@ type Row = z.infer<typeof Row>;
 
 export async function listSubtree(api: Api, zone: Zone, root: string, signal: AbortSignal): Promise<Listing> {
   const listing = new ListingBuilder(zone.name);
-  for (const filter of [{ exact: root }, { endswith: `.${root}` }]) {
-    for (const row of await listWhole(api, { zone_id: zone.id, name: filter }, signal)) {
-      const { id, type, ttl } = row;
-      const name = plainName(row.name);
-      const stored = row.content ?? "";
-      // A CNAME at the top of a zone is flattened, so TXT records may stand beside it.
-      const isFlattened = type === "CNAME" && name === (zone.name ?? root);
-      if (!isWithin(name, root) || isFlattened) continue;
-      if (type !== "TXT") listing.addOther(name, type);
-      else listing.addTxt(name, { text: parseTxt(stored), ttl: ttl === 1 ? AUTOMATIC_TTL : ttl, stored, id });
+  const rows = await searchBothSpellings(root, async (spelling) => [
+    ...(await listWhole(api, { zone_id: zone.id, name: { exact: spelling } }, signal)),
+    ...(await listWhole(api, { zone_id: zone.id, name: { endswith: `.${spelling}` } }, signal)),
+  ]);
+  for (const { id, name, type, ttl, content } of rows) {
+    const stored = content ?? "";
+    if (!isWithin(name, root)) continue;
+    if (type === "TXT") {
+      listing.addTxt(name, { text: parseTxt(stored), ttl: ttl === 1 ? AUTOMATIC_TTL : ttl, stored, id });
+    } else if (name !== (zone.name ?? root)) {
+      // At the apex, NS records are the zone's own, and a CNAME is flattened, so neither is in the way.
+      listing.addOther(name, type);
     }
   }
+  for (const name of await delegationsAbove(api, zone, root, signal)) listing.addOther(name, "NS");
   return listing;
+}
+
+/** Where the zone's name is not known, this also decides on NS records at the registry's own name. */
+async function delegationsAbove(api: Api, zone: Zone, root: string, signal: AbortSignal): Promise<string[]> {
+  if (zone.name !== undefined && namesBetween(root, zone.name).length === 0) return [];
+  const rows = await listWhole(api, { zone_id: zone.id, type: "NS" }, signal);
+  const names = [...rows]
+    .map(({ name }) => name)
+    .filter((name) => isWithin(root, name) && name !== zone.name);
+  if (zone.name !== undefined || names.length === 0) return names;
+  // A name is not the apex if the zone holds a record outside it.
+  const { result } = await listPage(api, { zone_id: zone.id }, 1, signal);
+  return names.filter((name) => result.some((row) => !isWithin(row.name, name)));
+}
+
+function listPage(
+  api: Api,
+  query: RecordListParams,
+  page: number,
+  signal: AbortSignal,
+): Promise<z.infer<typeof Page>> {
+  const request = { ...query, order: "name", per_page: PAGE_SIZE, page } as const;
+  return api.read((client, options) => client.dns.records.list(request, options), Page, signal);
 }
 
 async function listWhole(api: Api, query: RecordListParams, signal: AbortSignal): Promise<Iterable<Row>> {
@@ -49,7 +76,7 @@ async function listWhole(api: Api, query: RecordListParams, signal: AbortSignal)
   throw new Error(`Cloudflare's listing did not add up to its own count (tried ${ATTEMPTS} times)`);
 }
 
-/** Pages are offsets, so a write between two of them skips or repeats rows. That yields nothing. */
+/** Pages are offsets, so a write between two of them skips or repeats rows. The result is then undefined. */
 async function listPages(
   api: Api,
   query: RecordListParams,
@@ -58,12 +85,7 @@ async function listPages(
   const rows = new Map<string, Row>();
   let total: number | undefined;
   for (let page = 1; total === undefined || rows.size < total; page++) {
-    const { result, result_info } = await api.read(
-      (client, options) =>
-        client.dns.records.list({ ...query, order: "name", per_page: PAGE_SIZE, page }, options),
-      Page,
-      signal,
-    );
+    const { result, result_info } = await listPage(api, query, page, signal);
     total ??= result_info.total_count;
     if (total !== result_info.total_count || result.some(({ id }) => rows.has(id))) return undefined;
     if (result.length === 0) break;

@@ -1,16 +1,18 @@
 import { z } from "zod";
 import { quoted } from "../../src/error.js";
+import { parseAddress } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
 import type { Change, Limits, Listing, Provider } from "../../src/reconcile/provider.js";
 import { Unanswered } from "../errors.js";
 import { plainName, type ZoneChoice } from "../listing.js";
+import { addressesOf, NameServer } from "../name-server.js";
+import { Propagation } from "../propagation.js";
 import { Refusals } from "../refusals.js";
 import type { Timing } from "../requester.js";
 import { type Access, Api } from "./api.js";
 import { CLOUDFLARE_LIMITS, type CloudflarePlan } from "./limits.js";
 import { listSubtree } from "./list.js";
 import { type Operations, operationsOf, WrittenIds } from "./operations.js";
-import { addressOf, Propagation } from "./propagation.js";
 import { findZone, type Zone } from "./zone.js";
 
 export interface CloudflareTiming extends Timing {
@@ -41,7 +43,7 @@ export class Cloudflare implements Provider {
   readonly #api: Api;
   readonly #refusals = new Refusals();
   readonly #writtenIds = new WrittenIds();
-  readonly #propagation = new Propagation();
+  readonly #propagation: Propagation;
   #zone: Zone | undefined;
 
   constructor(
@@ -52,6 +54,7 @@ export class Cloudflare implements Provider {
     log?: Log,
   ) {
     this.limits = CLOUDFLARE_LIMITS[choice.plan];
+    this.#propagation = new Propagation(log);
     this.#choice = choice;
     this.#registry = registry;
     this.#poll = timing.poll ?? TIMING.poll;
@@ -84,11 +87,11 @@ export class Cloudflare implements Provider {
     // Cloudflare takes a name outside the zone as relative to it. A token that may not see the zone's
     // name leaves this as the only way to learn that zone_id is another zone's.
     const sent = new Set(batch.map(({ name }) => name));
-    const strays = result.posts?.filter(({ name }) => !sent.has(plainName(name))) ?? [];
-    if (strays[0]) {
-      await this.#write({ deletes: strays.map(({ id }) => ({ id })), patches: [], posts: [] }, signal);
+    const misplaced = result.posts?.filter(({ name }) => !sent.has(plainName(name))) ?? [];
+    if (misplaced[0]) {
+      await this.#write({ deletes: misplaced.map(({ id }) => ({ id })), patches: [], posts: [] }, signal);
       throw new Error(
-        `zone_id is not that of a zone that can hold ${this.#registry}: it made ${quoted(strays[0].name)}`,
+        `zone_id is not that of a zone that can hold ${this.#registry}: it made ${quoted(misplaced[0].name)}`,
       );
     }
     this.#propagation.noteWrite(batch);
@@ -119,11 +122,13 @@ export class Cloudflare implements Provider {
     if (names.length === 0 && !this.#api.isLocal) {
       throw new Error("Cloudflare does not say which name servers to wait for; give the token Zone Read");
     }
-    // What a stand-in holds is served on this machine or nowhere.
+    // What an emulator holds is served on this machine or nowhere.
     const servers = this.#api.isLocal
-      ? names.filter((name) => /^127\.0\.0\.1:\d+$/.test(name))
-      : await Promise.all(names.map(addressOf));
-    await this.#propagation.until(servers, this.#poll, signal);
+      ? names
+          .filter((name) => /^127\.0\.0\.1:\d+$/.test(name))
+          .map((name) => new NameServer(name, [parseAddress(name)]))
+      : await Promise.all(names.map(async (name) => new NameServer(name, await addressesOf(name))));
+    await this.#propagation.waitFor(servers, this.#poll, signal);
   }
 
   async #write(

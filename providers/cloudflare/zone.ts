@@ -2,6 +2,7 @@ import { z } from "zod";
 import { Denied } from "../errors.js";
 import { checkZone, plainName, type ZoneChoice } from "../listing.js";
 import { type Api, Inaccessible } from "./api.js";
+import { searchBothSpellings } from "./spellings.js";
 
 /** A token that may edit a zone's records need not be allowed to see the zone itself. */
 export interface Zone {
@@ -24,7 +25,7 @@ export async function findZone(
 ): Promise<Zone> {
   const found = await (zoneId ? byId(api, zoneId, signal) : byName(api, zone ?? registry, signal));
   if (found.name !== undefined) checkZone(found.name, zone, registry);
-  return found;
+  return { ...found, name: found.name ?? zone };
 }
 
 async function byId(api: Api, id: string, signal: AbortSignal): Promise<Zone> {
@@ -42,12 +43,15 @@ async function byId(api: Api, id: string, signal: AbortSignal): Promise<Zone> {
 }
 
 async function byName(api: Api, name: string, signal: AbortSignal): Promise<Zone> {
-  const { result } = await api.read(
-    (client, options) => client.zones.list({ name }, options),
-    z.object({ result: z.array(Listed) }),
-    signal,
-  );
-  const zones = result.filter((each) => each.name === name);
+  const listed = await searchBothSpellings(name, async (spelling) => {
+    const { result } = await api.read(
+      (client, options) => client.zones.list({ name: spelling }, options),
+      z.object({ result: z.array(Listed) }),
+      signal,
+    );
+    return result;
+  });
+  const zones = listed.filter((each) => each.name === name);
   const [zone] = zones;
   if (!zone) {
     throw new Error(`the Cloudflare token sees no zone ${name}; give it Zone Read there, or set zone_id`);

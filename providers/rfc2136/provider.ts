@@ -1,22 +1,28 @@
-import { Malformed, OPCODE, RCODE, rcodeName, TYPE } from "../../src/dns/wire/codes.js";
-import { askTcp, type Reply, streamTcp } from "../../src/dns/wire/exchange.js";
+import { RCODE, rcodeName } from "../../src/dns/wire/codes.js";
+import { askTcp, type Reply } from "../../src/dns/wire/exchange.js";
 import { encodeMessage, MAX_MESSAGE_BYTES } from "../../src/dns/wire/message.js";
-import { readTxt } from "../../src/dns/wire/record.js";
 import { TsigFailure } from "../../src/dns/wire/tsig.js";
 import type { TsigKey } from "../../src/dns/wire/tsig-key.js";
 import { causeOf } from "../../src/error.js";
-import { type Address, formatAddress } from "../../src/input/address.js";
+import { formatAddress } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
 import { type Change, type Listing, type Provider, Rejected } from "../../src/reconcile/provider.js";
-import { isWithin } from "../../src/records/names.js";
 import { Conflict, Denied, Unanswered } from "../errors.js";
-import { ListingBuilder } from "../listing.js";
+import { Propagation } from "../propagation.js";
 import { Refusals } from "../refusals.js";
 import { Requester, type Timing } from "../requester.js";
 import { RFC2136_LIMITS } from "./limits.js";
+import { findNameServers } from "./name-servers.js";
+import { type Primary, type Transfer, transferZone } from "./transfer.js";
 import { updateOf } from "./update.js";
 
-const TIMING: Timing = {
+export interface Rfc2136Timing extends Timing {
+  /** The pause between two questions to a name server that does not yet serve a change. */
+  readonly poll: number;
+}
+
+const TIMING: Rfc2136Timing = {
+  poll: 500,
   deadline: 60_000,
   backoff: 500,
   maxThrottleWait: 0,
@@ -25,11 +31,6 @@ const TIMING: Timing = {
 
 /** The most that a TSIG record takes: a key's longest name, SHA-512, and the fixed fields. */
 const SIGNATURE_BYTES = 400;
-
-export interface Primary {
-  readonly zone: string;
-  readonly server: Address;
-}
 
 /** A zone on any primary server that takes signed transfers (RFC 5936) and updates (RFC 2136). */
 export class Rfc2136 implements Provider {
@@ -40,23 +41,42 @@ export class Rfc2136 implements Provider {
   readonly #key: TsigKey;
   readonly #requester: Requester;
   readonly #refusals = new Refusals();
+  readonly #propagation: Propagation;
+  readonly #poll: number;
+  #nameServers: Transfer["nameServers"] | undefined;
 
-  constructor(primary: Primary, registry: string, key: TsigKey, timing: Partial<Timing> = {}, log?: Log) {
+  constructor(
+    primary: Primary,
+    registry: string,
+    key: TsigKey,
+    timing: Partial<Rfc2136Timing> = {},
+    log?: Log,
+  ) {
     this.#primary = primary;
     this.#address = formatAddress(primary.server);
     this.#registry = registry;
     this.#key = key;
+    this.#propagation = new Propagation(log);
+    this.#poll = timing.poll ?? TIMING.poll;
     this.#requester = new Requester(this.#address, { ...TIMING, ...timing }, log);
   }
 
   async read(signal: AbortSignal): Promise<Listing> {
     this.#refusals.noteRead();
-    const result = await this.#requester.read(
-      (deadline) => this.#answered(this.#transfer(deadline), Unanswered),
-      signal,
-    );
-    if (typeof result !== "number") return result;
-    throw new Error(`${this.#refusal("transfer", result)}; check the zone, and that the key may transfer it`);
+    const send = (deadline: AbortSignal): Promise<Transfer | number> =>
+      this.#answered(
+        transferZone(this.#primary, this.#registry, { signal: deadline, key: this.#key }),
+        Unanswered,
+      );
+    const result = await this.#requester.read(send, signal);
+    if (typeof result === "number") {
+      throw new Error(
+        `${this.#refusal("transfer", result)}; check the zone, and that the key may transfer it`,
+      );
+    }
+    this.#nameServers = result.nameServers;
+    this.#propagation.noteRead(result.listing);
+    return result.listing;
   }
 
   async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
@@ -68,42 +88,24 @@ export class Rfc2136 implements Provider {
     const send = (deadline: AbortSignal): Promise<Reply> =>
       this.#answered(askTcp(server, request, { signal: deadline, key: this.#key }), Conflict);
     await this.#refusals.around(batch, async () => {
-      const { rcode } = await this.#requester.write(send, signal, interrupt);
+      const { rcode } = await this.#requester.write(send, signal, interrupt).catch((error: unknown) => {
+        if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
+        throw error;
+      });
       if (rcode !== RCODE.NOERROR) throw this.#explain(rcode);
     });
+    this.#propagation.noteWrite(batch);
   }
 
   retryNow(): void {
     this.#requester.retryNow();
   }
 
-  /** The listing, or the code with which the server declined. */
-  async #transfer(signal: AbortSignal): Promise<Listing | number> {
-    const { server, zone } = this.#primary;
-    const listing = new ListingBuilder(zone);
-    const request = { flags: OPCODE.QUERY, question: { name: zone, type: TYPE.AXFR } };
-    let opened = false;
-    for await (const { rcode, answers, covered } of streamTcp(server, request, { signal, key: this.#key })) {
-      if (rcode === RCODE.SERVFAIL) throw new Error("the transfer failed with SERVFAIL");
-      if (rcode !== RCODE.NOERROR) return rcode;
-      for (const { name, type, ttl, data } of answers) {
-        // RFC 5936 §2.2: the zone's SOA comes first and last. Only the second shows that nothing is missing.
-        const isSoa = type === TYPE.SOA && name === zone;
-        if (!opened && !isSoa) throw new Malformed("the transfer does not start with the zone's SOA");
-        if (opened && isSoa) {
-          if (!covered) throw new Malformed("the end of the transfer is not signed");
-          return listing;
-        }
-        opened = true;
-        if (!isWithin(name, this.#registry)) continue;
-        if (type === TYPE.TXT) {
-          listing.addTxt(name, { text: readTxt(data), ttl, stored: data.toString("latin1") });
-        }
-        if (type === TYPE.CNAME) listing.addOther(name, "CNAME");
-        if (type === TYPE.NS) listing.addOther(name, "NS");
-      }
-    }
-    throw new Malformed("the transfer is cut short");
+  async settled(signal: AbortSignal): Promise<void> {
+    if (this.#propagation.isDone) return;
+    if (!this.#nameServers) await this.read(signal);
+    const servers = await findNameServers(this.#nameServers ?? new Map(), this.#primary.server);
+    await this.#propagation.waitFor(servers, this.#poll, signal);
   }
 
   /**

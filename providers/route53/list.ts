@@ -6,9 +6,13 @@ import {
 import type { Listing } from "../../src/reconcile/provider.js";
 import { isWithin } from "../../src/records/names.js";
 import { parseTxt } from "../../src/records/txt.js";
-import { ListingBuilder, plainName } from "../listing.js";
+import { ListingBuilder, namesBetween, plainName } from "../listing.js";
 import { type Api, incomplete } from "./api.js";
-import type { Zone } from "./zone.js";
+
+export interface Zone {
+  readonly id: string;
+  readonly name: string;
+}
 
 interface Page {
   readonly sets: readonly ResourceRecordSet[];
@@ -60,7 +64,16 @@ export async function listSubtree(api: Api, zone: Zone, root: string, signal: Ab
     for (const set of page.sets) if (isWithin(nameOf(set.Name), root)) add(listing, set);
     start = page.next;
   }
+  for (const name of namesBetween(root, zone.name)) {
+    if (await isDelegated(api, zone, name, signal)) listing.addOther(name, "NS");
+  }
   return listing;
+}
+
+async function isDelegated(api: Api, zone: Zone, name: string, signal: AbortSignal): Promise<boolean> {
+  const start = { HostedZoneId: zone.id, StartRecordName: name, StartRecordType: "NS", MaxItems: 1 } as const;
+  const [first] = (await listPage(api, start, signal)).sets;
+  return first?.Type === "NS" && nameOf(first.Name) === name;
 }
 
 function add(listing: ListingBuilder, set: ResourceRecordSet): void {

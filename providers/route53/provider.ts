@@ -7,16 +7,17 @@ import {
 import type { Log } from "../../src/log.js";
 import type { Change, Listing, Provider, TxtRecord } from "../../src/reconcile/provider.js";
 import { formatTxt } from "../../src/records/txt.js";
+import type { AwsAccess } from "../aws/connection.js";
 import { Unanswered } from "../errors.js";
 import type { ZoneChoice } from "../listing.js";
 import { pause } from "../pause.js";
 import { type Rate, RateLimiter } from "../rate-limiter.js";
 import { Refusals } from "../refusals.js";
 import type { Timing } from "../requester.js";
-import { type Access, Api, incomplete } from "./api.js";
+import { Api, incomplete } from "./api.js";
 import { ROUTE53_LIMITS } from "./limits.js";
-import { listSubtree } from "./list.js";
-import { findZone, type Zone } from "./zone.js";
+import { listSubtree, type Zone } from "./list.js";
+import { findZone } from "./zone.js";
 
 export interface Route53Timing extends Timing {
   readonly changes: Rate;
@@ -58,7 +59,7 @@ export class Route53 implements Provider {
   constructor(
     choice: ZoneChoice,
     registry: string,
-    access: Access,
+    access: AwsAccess,
     timing: Partial<Route53Timing> = {},
     log?: Log,
   ) {

@@ -1,12 +1,7 @@
 import { type HostedZone, ListHostedZonesByNameCommand } from "@aws-sdk/client-route-53";
 import { checkZone, plainName, type ZoneChoice } from "../listing.js";
 import { type Api, incomplete } from "./api.js";
-import { listPage } from "./list.js";
-
-export interface Zone {
-  readonly id: string;
-  readonly name: string;
-}
+import { listPage, type Zone } from "./list.js";
 
 const bareId = (id: string): string => id.replace(/^\/?hostedzone\//, "");
 

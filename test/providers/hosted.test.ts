@@ -90,6 +90,18 @@ describe.each(Object.entries(HOSTED))("%s", (_, start) => {
       }
     });
 
+    test("finds a delegation above the registry, and none beside it", async () => {
+      const { fake, open } = await start();
+      const provider = open({ registry: "registry.a.b.sub.example.com" });
+      for (const near of ["", "other.sub.", "c.b.sub.", "sub-b.", "mysub."]) {
+        fake.put(`${near}example.com`, "NS", ["ns.example.net."]);
+      }
+      fake.put("sub.example.com", "A", ["192.0.2.1"]);
+      expect((await provider.read(never)).delegations).toEqual([]);
+      fake.put("sub.example.com", "NS", ["ns.example.net."]);
+      expect((await provider.read(never)).delegations).toEqual(["sub.example.com"]);
+    });
+
     const SPOILT = ["5xx", "dropped", "empty", "html", "cut short"];
 
     test.each([...SPOILT, "throttled", "stalled body", "silent"])(

@@ -44,14 +44,14 @@ const FAULTS = {
 
 const halved = (reply) => ({ ...reply, body: reply.body.slice(0, reply.body.length / 2) });
 
-type Kind = "zone" | "list" | "write" | "quota" | "status" | "unknown";
+type Kind = "zone" | "list" | "write" | "quota" | "status" | "sign" | "key" | "unknown";
 /** A function runs just before the request is handled, and may answer in its place. */
 type Fault = keyof typeof FAULTS | ((handle: () => Reply) => unknown);
 
 /** An HTTP API on loopback that logs its requests and misbehaves on demand. */
 export abstract class FakeApi {
   url = "";
-  requests: { kind: Kind; url: URL; headers: object; body: string; status?: number }[] = [];
+  requests: { kind: Kind; method: string; url: URL; headers: object; body: string; status?: number }[] = [];
   /** Milliseconds spent on answering, which a benchmark in the same process leaves out. */
   busy = 0;
   #faults = [];
@@ -62,7 +62,7 @@ export abstract class FakeApi {
     );
   });
 
-  abstract kindOf(method: string, url: URL): Kind;
+  abstract kindOf(method: string, url: URL, headers: object): Kind;
   abstract handle(request): Reply;
   abstract throttled(): Reply;
   abstract denied(): Reply;
@@ -94,7 +94,14 @@ export abstract class FakeApi {
   #serve({ method, url: path, headers }, body, response) {
     const started = performance.now();
     const url = new URL(path, this.url);
-    const request = { kind: this.kindOf(method, url), url, headers, body, status: undefined };
+    const request = {
+      kind: this.kindOf(method, url, headers),
+      method,
+      url,
+      headers,
+      body,
+      status: undefined,
+    };
     this.requests.push(request);
     const handle = () => {
       try {

@@ -14,12 +14,13 @@ export async function startForwardProxy() {
     proxy.requests.push({ method, url, authorization: headers["proxy-authorization"] });
   const server = createServer((request, response) => {
     record(request);
-    const { port, pathname: path } = new URL(request.url);
-    const upstream = httpRequest({ host: "127.0.0.1", port, path }, (answer) =>
-      answer.pipe(response.writeHead(answer.statusCode)),
-    )
-      .on("error", () => response.destroy())
-      .end();
+    const { port, pathname, search } = new URL(request.url);
+    const { method, headers } = request;
+    const upstream = httpRequest(
+      { host: "127.0.0.1", port, path: pathname + search, method, headers },
+      (answer) => answer.pipe(response.writeHead(answer.statusCode, answer.headers)),
+    ).on("error", () => response.destroy());
+    request.pipe(upstream);
     response.on("close", () => upstream.destroy());
   });
   server.on("connection", (socket) => {

@@ -19,20 +19,23 @@ export const QUICK = {
   changes: UNPACED,
 };
 
-export const openRoute53 = (fake, { registry = REGISTRY, timing = QUICK, log, ...choice } = {}) =>
+export const openRoute53 = (fake, { registry = REGISTRY, timing = QUICK, log, proxyFor, ...choice } = {}) =>
   new Route53(
     { zone: "example.com", ...choice },
     registry,
-    { region: "us-east-1", endpoint: fake.url, credentials: { ...FakeRoute53.credentials } },
+    { region: "us-east-1", endpoint: fake.url, credentials: { ...FakeRoute53.credentials }, proxyFor },
     timing,
     log,
   );
 
-export const openCloudflare = (fake, { registry = REGISTRY, timing = QUICK, log, ...choice } = {}) =>
+export const openCloudflare = (
+  fake,
+  { registry = REGISTRY, timing = QUICK, log, proxyFor, ...choice } = {},
+) =>
   new Cloudflare(
     { zone: "example.com", plan: fake.zone.plan, ...choice },
     registry,
-    { baseURL: fake.env.CLOUDFLARE_BASE_URL, apiToken: FakeCloudflare.token },
+    { baseURL: fake.env.CLOUDFLARE_BASE_URL, apiToken: FakeCloudflare.token, proxyFor },
     timing,
     log,
   );

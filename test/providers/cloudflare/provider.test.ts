@@ -1,9 +1,10 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Rejected, Uncertain } from "../../../src/reconcile/provider.js";
+import { Interrupted, Rejected, Uncertain } from "../../../src/reconcile/provider.js";
 import { create, never, setTexts, textsOf } from "../../support/changes.js";
 import { failure, json } from "../../support/cloudflare/fake.js";
 import { textOf } from "../../support/cloudflare/zone.js";
 import { HOSTED, QUICK, REGISTRY } from "../../support/hosted.js";
+import { publisher } from "../../support/publisher.js";
 import { startTxtServer } from "../../support/txt-server.js";
 
 const API = `api.capability.london1.${REGISTRY}`;
@@ -97,7 +98,7 @@ test.each([
   fake.inject("zone", answer(fake));
   const reading = open({ timing: { ...QUICK, maxThrottleWait: 360_000 } }).read(stop.signal);
   await expect.poll(() => fake.requests.length).toBeGreaterThan(0);
-  AbortSignal.timeout(200).onabort = () => stop.abort(new Error("still waiting"));
+  AbortSignal.timeout(50).onabort = () => stop.abort(new Error("still waiting"));
   await expect(reading).rejects.toThrow("still waiting");
   expect(fake.requests).toHaveLength(1);
 });
@@ -112,6 +113,25 @@ test("sends only the token, whatever else the environment holds, and asks for on
   expect(fake.requests[0].headers["api-version"]).toBe("2026-10-02");
 });
 
+test.each([
+  ["a revocation", (provider) => provider.retryNow(), 0],
+  ["a withdrawal, where an addition waits", () => {}, 10],
+])("spends the last of its allowance on %s", async (_, prepare, remaining) => {
+  const { fake, open } = await start();
+  const provider = open({ timing: { ...QUICK, maxThrottleWait: 360_000 } });
+  fake.inject("write", (handle) => ({
+    ...handle(),
+    headers: { ratelimit: `"default";r=${remaining};t=300` },
+  }));
+  await setTexts(provider, API, ["x"]);
+  prepare(provider);
+  await expect(provider.apply([create(REGISTRY, "y")], never, AbortSignal.timeout(20))).rejects.toThrow(
+    Interrupted,
+  );
+  await setTexts(provider, API, []);
+  expect(fake.dump()).toEqual([]);
+});
+
 test("works with a token that may not see the zone, and leaves nothing in a wrong one", async () => {
   const { fake, open } = await start();
   fake.inject("zone", "denied", { times: Infinity });
@@ -124,6 +144,31 @@ test("works with a token that may not see the zone, and leaves nothing in a wron
   expect(fake.dump()).toEqual([]);
   await setTexts(open(byId), API, ["x"]);
   expect(fake.values(API)).toEqual(['"x"']);
+});
+
+test.each(["never", "in answers", "in answers and filters"])(
+  "publishes into an internationalised zone, with record names in Unicode %s",
+  async (unicodeNames) => {
+    const [zone, registry] = ["xn--bcher-kva.example", "xn--strae-oqa.xn--bcher-kva.example"];
+    const { fake, open } = await start({ name: zone });
+    fake.unicodeNames = unicodeNames;
+    await publisher(open({ zone, registry }), registry).publish({ london1: { api: {}, web: {} } });
+    const byId = publisher(open({ zone: undefined, zoneId: fake.zone.id, registry }), registry);
+    expect(await byId.publish({ london1: { api: { active: false }, web: {} } })).toEqual([
+      "withdraw london1/api (revoked)",
+    ]);
+    expect(["api", "web"].map((id) => fake.values(`${id}.capability.london1.${registry}`).length)).toEqual([
+      0, 1,
+    ]);
+  },
+);
+
+test("tells a delegation from the zone's own name servers with a token that may not see the zone", async () => {
+  const { fake, open } = await start();
+  fake.inject("zone", "denied", { times: Infinity });
+  const provider = open({ zone: undefined, zoneId: fake.zone.id, registry: "registry.sub.example.com" });
+  for (const name of ["example.com", "sub.example.com"]) fake.put(name, "NS", ["ns.example.net"]);
+  expect((await provider.read(never)).delegations).toEqual(["sub.example.com"]);
 });
 
 test("does not take the flattened CNAME at the top of a zone to be in the way", async () => {
@@ -163,7 +208,7 @@ test.each([
   const settled = vi.fn();
   const waiting = provider.settled(never).then(settled);
   for (const server of servers) {
-    await expect.poll(() => server.queries.length).toBeGreaterThan(2);
+    await expect.poll(() => server.queries.length, { interval: 5 }).toBeGreaterThan(2);
     expect(settled).not.toHaveBeenCalled();
     server.catchUp();
   }
@@ -181,5 +226,5 @@ test("waits for an unanswered write only if a read shows that it was made", asyn
   await attempt("dropped");
   await provider.settled(never);
   await attempt("dropped after the commit");
-  await expect(provider.settled(AbortSignal.timeout(200))).rejects.toThrow(/timeout/);
+  await expect(provider.settled(AbortSignal.timeout(50))).rejects.toThrow(/timeout/);
 });

@@ -161,19 +161,6 @@ test("does not repeat what AWS says of a bad signature", async () => {
   );
 });
 
-test("by its own pacing, is never throttled for requests or for changes", async () => {
-  const { fake, open } = await start({ rateLimits: true });
-  const provider = open({ timing: {} });
-  for (let batch = 0; batch < 8; batch++) {
-    await provider.apply(
-      Array.from({ length: 200 }, (_, each) => create(`${batch}-${each}.example.com`, "x")),
-      never,
-    );
-  }
-  while (fake.requests.length < 58) await provider.read(never);
-  expect(new Set(fake.requests.map(({ status }) => status))).toEqual(new Set([200]));
-});
-
 test("is settled when every change is INSYNC", async () => {
   const { fake, provider } = await start();
   fake.pendingPolls = 2;

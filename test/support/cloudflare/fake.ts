@@ -1,3 +1,4 @@
+import { domainToUnicode } from "node:url";
 import { FakeApi, Refusal } from "../fake-api.js";
 import { READ_BACK, RecordError, Zone } from "./zone.js";
 
@@ -34,7 +35,12 @@ function page(rows, query, usual, most, show) {
   return { result, result_info: { page: number, per_page, count: result.length, total_count, total_pages } };
 }
 
-const showZone = ({ id, name, nameServers }) => ({ id, name, status: "active", name_servers: nameServers });
+const showZone = ({ id, name, nameServers }) => ({
+  id,
+  name: domainToUnicode(name),
+  status: "active",
+  name_servers: nameServers,
+});
 
 /** Cloudflare's DNS API as it is documented, for one token. Where the documents are silent it is strict. */
 export class FakeCloudflare extends FakeApi {
@@ -42,6 +48,8 @@ export class FakeCloudflare extends FakeApi {
   zones: Zone[];
   pageSize = 5000;
   readBack: keyof typeof READ_BACK = "verbatim";
+  /** Users report record names in Unicode at times. Whether the filters then match that spelling is not known. */
+  unicodeNames: "never" | "in answers" | "in answers and filters" = "never";
   #rateLimits;
   #recent = [];
   #blockedUntil = 0;
@@ -112,7 +120,9 @@ export class FakeCloudflare extends FakeApi {
     const id = ROUTES.find(([each]) => each === kind)?.[2].exec(url.pathname)[1];
     const query = Object.fromEntries(url.searchParams);
     if (kind === "zone" && !id) {
-      const zones = this.zones.filter(({ name }) => name === (query.name ?? name));
+      const zones = this.zones.filter(
+        ({ name }) => query.name === undefined || domainToUnicode(name) === query.name,
+      );
       return page(zones, query, 20, 50, showZone);
     }
     const zone = this.zones.find((each) => each.id === id);
@@ -121,11 +131,19 @@ export class FakeCloudflare extends FakeApi {
     if (kind === "quota") return { result: { record_usage: zone.records.length, record_quota: zone.quota } };
     if (kind === "list") return this.#list(zone, query);
     try {
-      return { result: zone.batch(JSON.parse(body)) };
+      return { result: this.#batch(zone, JSON.parse(body)) };
     } catch (error) {
       if (!(error instanceof RecordError)) throw error;
       throw new Refusal(failure(error.code === 81044 ? 404 : 400, error.code, error.message));
     }
+  }
+
+  #spelt = (record) =>
+    this.unicodeNames === "never" ? record : { ...record, name: domainToUnicode(record.name) };
+
+  #batch(zone, operations) {
+    const lists = Object.entries(zone.batch(operations));
+    return Object.fromEntries(lists.map(([kind, records]) => [kind, records.map(this.#spelt)]));
   }
 
   #list(zone, { page: number, per_page, order = "type", ...filters }) {
@@ -133,10 +151,13 @@ export class FakeCloudflare extends FakeApi {
       throw new Refusal(failure(400, 1004, "Invalid list parameters"));
     }
     const rows = zone.records
+      .map((record) => (this.unicodeNames === "in answers and filters" ? this.#spelt(record) : record))
       .filter((record) => Object.entries(filters).every(([name, value]) => FILTERS[name](record, value)))
       .sort((a, b) => (a[order] < b[order] ? -1 : Number(a[order] > b[order])));
     return page(rows, { page: number, per_page }, 100, this.pageSize, (record) =>
-      record.type === "TXT" ? { ...record, content: READ_BACK[this.readBack](record.content) } : record,
+      this.#spelt(
+        record.type === "TXT" ? { ...record, content: READ_BACK[this.readBack](record.content) } : record,
+      ),
     );
   }
 }

@@ -1,5 +1,6 @@
 import { XMLBuilder, XMLParser } from "fast-xml-parser";
 import { FakeApi, Refusal } from "../fake-api.js";
+import { sigv4Fault } from "../sigv4.js";
 import { BatchError, HostedZone, positionOf, storedName } from "./zone.js";
 
 const parser = new XMLParser({
@@ -45,6 +46,7 @@ function bucket(burst: number, perSecond: number) {
 /** The Route 53 API as AWS documents it, for one account. Where the documents are silent it is strict. */
 export class FakeRoute53 extends FakeApi {
   static credentials = { accessKeyId: "AKIDEXAMPLE", secretAccessKey: "not-a-real-aws-secret" };
+  credentials = FakeRoute53.credentials;
   zones: HostedZone[];
   pageSize = 300;
   /** How often each change is reported as PENDING. */
@@ -93,12 +95,11 @@ export class FakeRoute53 extends FakeApi {
     return ROUTES.find(([, verb, path]) => verb === method && path.test(pathname))?.[0] ?? "unknown";
   }
 
-  handle({ kind, url, headers, body }) {
-    if (
-      !headers.authorization?.startsWith(
-        `AWS4-HMAC-SHA256 Credential=${FakeRoute53.credentials.accessKeyId}/`,
-      )
-    ) {
+  handle(request) {
+    const { kind, url, body } = request;
+    const fault = sigv4Fault(request, this.credentials);
+    if (fault === "signature") return failure(403, "SignatureDoesNotMatch", "The signature does not match.");
+    if (fault === "key") {
       return failure(403, "InvalidClientTokenId", "The security token included in the request is invalid.");
     }
     if (!this.#requests(1)) return this.throttled();
