@@ -87,8 +87,9 @@ export class ProxyRouter {
     } finally {
       // A tunnel that outlived its request would keep the process from ending.
       if (--this.#inFlight === 0) {
-        for (const agent of this.#agents.values())
+        for (const agent of this.#agents.values()) {
           if (agent instanceof TunnelAgent) agent.abandonUnanswered();
+        }
       }
     }
   }

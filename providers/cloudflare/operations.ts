@@ -30,8 +30,9 @@ export class WrittenIds {
 
   idOf(name: string, record: TxtRecord): string {
     const id = record.id ?? this.#ids.get(`${name} ${record.text}`);
-    if (id === undefined)
+    if (id === undefined) {
       throw new Uncertain("a record must be read from Cloudflare before it can be changed");
+    }
     return id;
   }
 }

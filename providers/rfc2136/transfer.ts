@@ -46,11 +46,13 @@ export async function transferZone(
       opened = true;
       if (type === TYPE.A || type === TYPE.AAAA) hosts.push({ name, data });
       if (type === TYPE.NS && name === zone) nameServers.push(readName(bytes, dataStart).name);
-      if (type === TYPE.NS && (isWithin(name, registry) || isWithin(registry, name)))
+      if (type === TYPE.NS && (isWithin(name, registry) || isWithin(registry, name))) {
         listing.addOther(name, "NS");
+      }
       if (!isWithin(name, registry)) continue;
-      if (type === TYPE.TXT)
+      if (type === TYPE.TXT) {
         listing.addTxt(name, { text: readTxt(data), ttl, stored: data.toString("latin1") });
+      }
       if (type === TYPE.CNAME) listing.addOther(name, "CNAME");
     }
   }

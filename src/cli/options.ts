@@ -17,7 +17,7 @@ export const fileOption = (): Option =>
 export const keyOption = (): Option =>
   new Option(
     "--key <file>",
-    "the signing key (default: the PEM in REGION_REGISTRY_KEY, else keys/registry.key beside the file)",
+    "the signing key, or awskms:///ARN (default: REGION_REGISTRY_KEY, else the file's signing_key, else keys/registry.key beside it)",
   );
 
 export const stateOption = (): Option =>

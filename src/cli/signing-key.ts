@@ -1,45 +1,90 @@
 import { existsSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { kmsSigner } from "../../providers/kms/signer.js";
 import { getOrCreate } from "../client/memo.js";
-import { printable, RegionError } from "../error.js";
+import { causeOf, printable, RegionError } from "../error.js";
+import { cleanSecret } from "../input/secret.js";
+import { readText } from "../input/text.js";
 import type { RegistryKeys } from "../reconcile/recognise.js";
-import { type RegistryKey, registryKey, type SigningKey, signingKey } from "../records/entry.js";
+import { type RegistryKey, registryKey, signingKey } from "../records/entry.js";
 import { fingerprint } from "../records/keys.js";
-import { parsePrivateKey, readPrivateKey } from "../records/parse-key.js";
+import { MAX_KEY_BYTES, parsePrivateKey } from "../records/parse-key.js";
+import { isKmsReference, type KmsReference, parseKmsReference } from "../registry/kms-reference.js";
 import type { Registry, RegistrySettings } from "../registry/registry.js";
 import { fileSigner, type Signer } from "../signing/signer.js";
+import { secretVariable } from "./environment.js";
+import { openKmsKey } from "./kms.js";
 import type { FileOptions } from "./options.js";
 
 const KEY_VARIABLE = "REGION_REGISTRY_KEY";
 
 const defaultKeyPath = (file: string): string => join(dirname(file), "keys", "registry.key");
 
+/** A private key as PEM, or a reference to a key in KMS, with the place that it came from. */
+interface KeySource {
+  readonly text: string;
+  readonly origin: string;
+}
+
 /** A key from a pipe, as in `--key <(vault read …)`, can be read only once. */
-const piped = new Map<string, SigningKey>();
+const piped = new Map<string, string>();
 
 function isPipe(path: string): boolean {
   const stats = existsSync(path) ? statSync(path) : undefined;
   return stats !== undefined && !stats.isFile() && !stats.isDirectory();
 }
 
-function readKey({ file, key }: FileOptions, touch?: (path: string) => void): SigningKey | undefined {
-  const pasted = process.env[KEY_VARIABLE]?.trim();
-  if (key === undefined && pasted) return signingKey(parsePrivateKey(pasted, KEY_VARIABLE), KEY_VARIABLE);
-  const path = key ?? defaultKeyPath(file);
-  const read = (): SigningKey => signingKey(readPrivateKey(path), printable(path));
-  if (piped.has(path) || isPipe(path)) return getOrCreate(piped, path, read);
+function readKeyFile(path: string, touch?: (path: string) => void): KeySource {
+  const read = (): string => cleanSecret(readText(path, MAX_KEY_BYTES));
+  const origin = printable(path);
+  if (piped.has(path) || isPipe(path)) return { text: getOrCreate(piped, path, read), origin };
   touch?.(path);
-  return key !== undefined || existsSync(path) ? read() : undefined;
+  return { text: read(), origin };
 }
 
-/** The signing key, if one is at hand. Throws if it is not the one that the file pins. */
+/** The flag comes first, then the environment, then the registry file's setting, then the usual path. */
+function findKeySource(
+  { file, key }: FileOptions,
+  registry: RegistrySettings,
+  touch?: (path: string) => void,
+): KeySource | undefined {
+  if (key !== undefined) {
+    return isKmsReference(key) ? { text: key, origin: "--key" } : readKeyFile(key, touch);
+  }
+  const pasted = secretVariable(KEY_VARIABLE);
+  if (pasted) return { text: pasted, origin: KEY_VARIABLE };
+  if (registry.signingKey) return { text: registry.signingKey, origin: "registry.signing_key" };
+  const path = defaultKeyPath(file);
+  if (existsSync(path)) return readKeyFile(path, touch);
+  touch?.(path);
+  return undefined;
+}
+
+function kmsReferenceIn({ text, origin }: KeySource): KmsReference {
+  try {
+    return parseKmsReference(text);
+  } catch (error) {
+    throw new RegionError("invalid_key", `${origin} ${causeOf(error)}`);
+  }
+}
+
+/**
+ * The signing key, if one is named. Throws if a private key is not the one that the file pins. A key in KMS
+ * is not asked here: each of its signatures is checked instead. `touch` gets each path that may hold the key.
+ */
 export function findSigningKey(
   options: FileOptions,
-  { publicKey }: RegistrySettings,
+  registry: RegistrySettings,
   touch?: (path: string) => void,
 ): Signer | undefined {
-  const key = readKey(options, touch);
-  if (!key) return undefined;
+  const source = findKeySource(options, registry, touch);
+  if (!source) return undefined;
+  if (isKmsReference(source.text)) {
+    const reference = kmsReferenceIn(source);
+    return kmsSigner(pinnedKey(options, registry), () => openKmsKey(reference));
+  }
+  const { publicKey } = registry;
+  const key = signingKey(parsePrivateKey(source.text, source.origin), source.origin);
   if (!publicKey || key.pem === publicKey.pem) return fileSigner(key);
   throw new RegionError(
     "invalid_key",
@@ -51,7 +96,7 @@ export function findSigningKey(
 export function missingKey({ file }: FileOptions): RegionError {
   return new RegionError(
     "invalid_key",
-    `there is no signing key; give it with --key FILE, as PEM in ${KEY_VARIABLE}, or at ${printable(defaultKeyPath(file))}`,
+    `there is no signing key; give it with --key FILE, as PEM in ${KEY_VARIABLE}, or at ${printable(defaultKeyPath(file))}, or name a KMS key in registry.signing_key`,
   );
 }
 
@@ -61,8 +106,8 @@ export function requireSigningKey(options: FileOptions, registry: Registry): Sig
   return key;
 }
 
-/** Outside targets need the pin: with any other key every live record would look like a stranger's. */
-export function pinnedKey({ file }: FileOptions, { publicKey }: Registry): RegistryKey {
+/** Targets and KMS need the pinned key, to tell the registry's own signatures from those of any other key. */
+export function pinnedKey({ file }: FileOptions, { publicKey }: RegistrySettings): RegistryKey {
   if (publicKey) return registryKey(publicKey);
   throw new RegionError(
     "invalid_file",

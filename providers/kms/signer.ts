@@ -1,0 +1,49 @@
+import { derToJose } from "ecdsa-sig-formatter";
+import { RegionError } from "../../src/error.js";
+import { type RegistryKey, signerOf } from "../../src/records/entry.js";
+import { fingerprint } from "../../src/records/keys.js";
+import type { Signer } from "../../src/signing/signer.js";
+import type { KmsKey } from "./key.js";
+
+/** At 50 ms a request, this many at once are enough to reach the rate that we allow ourselves. */
+const CONCURRENCY = 32;
+
+const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64url");
+
+/** JWS wants `r` and `s` at 66 bytes each (RFC 7518 §3.4), where DER drops their leading zeros. */
+function joseSignature(der: Buffer): string | undefined {
+  try {
+    return derToJose(der, "ES512");
+  } catch {
+    // A key of another kind made it.
+    return undefined;
+  }
+}
+
+/**
+ * Signs with a key in AWS KMS, whose public half is `pinned`. `open` is called at the first signature, so a
+ * run that signs nothing neither loads the SDK nor needs KMS. A failure is not remembered.
+ */
+export function kmsSigner(pinned: RegistryKey, open: () => Promise<KmsKey>): Signer {
+  let opening: Promise<KmsKey> | undefined;
+  return {
+    ...pinned,
+    concurrency: CONCURRENCY,
+    async sign(claims, signal = new AbortController().signal) {
+      opening ??= open().catch((error: unknown) => {
+        opening = undefined;
+        throw error;
+      });
+      const key = await opening;
+      const content = `${encode({ alg: "ES512", kid: pinned.kid })}.${encode(claims)}`;
+      const jwt = `${content}.${joseSignature(await key.sign(Buffer.from(content), signal)) ?? ""}`;
+      // An alias can be pointed at another key at any moment, so every signature is checked.
+      if (await signerOf(jwt, [pinned])) return jwt;
+      throw new RegionError(
+        "invalid_key",
+        `the signature of the KMS key ${key.id} does not match the pinned public key (${fingerprint(pinned.pem)}), so it was not published; ` +
+          "name the right key, or if an alias was moved, point it back or rotate the key as in docs/kms.md",
+      );
+    },
+  };
+}
