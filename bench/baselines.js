@@ -1,8 +1,7 @@
-// The things that the server is compared with, each run in a process of its own.
+// The things that we are compared with, each run in a process of its own.
 import { createSocket } from "node:dgram";
 import { readFileSync } from "node:fs";
 import dns2 from "dns2";
-import { parse } from "yaml";
 
 const [kind, path, port] = process.argv.slice(2);
 
@@ -42,15 +41,12 @@ const BASELINES = {
     console.log("ready");
   },
 
-  /** Without the check for duplicate keys, which is quadratic and would flatter us. Prints the median ms. */
-  yaml() {
-    const text = readFileSync(path, "utf8");
-    const times = Array.from({ length: 3 }, () => {
-      const start = performance.now();
-      parse(text, { uniqueKeys: false });
-      return performance.now() - start;
-    });
-    console.log(times.sort((a, b) => a - b)[1]);
+  /** Prints how many ms it takes to load a registry in a process that has seen none of it. */
+  async load() {
+    const { loadRegistry } = await import("../dist/src/registry/load.js");
+    const start = performance.now();
+    loadRegistry(path);
+    console.log(performance.now() - start);
   },
 };
 

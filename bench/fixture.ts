@@ -1,37 +1,58 @@
 import { createECDH } from "node:crypto";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { readFile, rename, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { CURVES, fromUsualSpki } from "../src/records/keys.js";
 import { NAME, SIGNER } from "../test/support/registry.js";
 
-const REGIONS = 10;
+export const REGIONS = 50;
 
 export const idAt = (index: number): string => `r${index % REGIONS}/service-${index}`;
 
 export const nameAt = (index: number): string => `service-${index}.capability.r${index % REGIONS}.${NAME}`;
 
-function distinctKey(): string {
+export function distinctKey(): string {
   const point = createECDH("secp521r1").generateKeys("hex");
   return fromUsualSpki(Buffer.from(CURVES.p521.prefix + point, "hex"))?.pem ?? "";
 }
 
-/** A registry file whose capabilities each have a P-521 key of their own. */
-export function largeRegistry(count: number, head = ""): string {
-  const lines = [`registry:\n  name: ${NAME}\n  publickey_file: keys/registry.pub\n${head}regions:`];
-  for (let region = 0; region < REGIONS; region++) {
-    lines.push(`  r${region}:\n    capabilities:`);
+/** The YAML of each region. By default every capability has a P-521 key of its own. */
+export function largeRegions(count: number, nextKey = distinctKey): string[] {
+  return Array.from({ length: REGIONS }, (_, region) => {
+    let text = `  r${region}:\n    capabilities:\n`;
     for (let index = region; index < count; index += REGIONS) {
-      lines.push(
-        `      service-${index}:\n        publickey: |\n${distinctKey().trim().replace(/^/gm, " ".repeat(10))}`,
-      );
+      text += `      service-${index}:\n        publickey: |\n${nextKey().trim().replace(/^/gm, " ".repeat(10))}\n`;
     }
-  }
-  return `${lines.join("\n")}\n`;
+    return text;
+  });
 }
 
-export const revoked = (yaml: string, index: number): string =>
-  yaml.replace(`service-${index}:\n`, "$&        active: false\n");
+const SETTINGS = `registry:\n  name: ${NAME}\n  publickey_file: keys/registry.pub\n`;
+
+/** The texts of files, by their paths. */
+export type Files = Readonly<Record<string, string>>;
+
+/** `sections` is YAML that follows the last setting of `registry`. */
+export function inOneFile(regions: readonly string[], sections = ""): Files {
+  return { "registry.yaml": `${SETTINGS}${sections}regions:\n${regions.join("")}` };
+}
+
+export const includedFileOf = (index: number): string => `regions/r${index % REGIONS}.yaml`;
+
+export function inIncludedFiles(regions: readonly string[], sections = ""): Files {
+  return {
+    "registry.yaml": `${SETTINGS}${sections}include: [regions/*.yaml]\n`,
+    ...Object.fromEntries(regions.map((text, region) => [includedFileOf(region), `regions:\n${text}`])),
+  };
+}
+
+/** Writes the file's next version beside it, as an editor does. The function that it returns puts that in place. */
+export async function prepareRevocation(path: string, index: number): Promise<() => Promise<void>> {
+  const text = await readFile(path, "utf8");
+  await writeFile(`${path}.new`, text.replace(`service-${index}:\n`, "$&        active: false\n"));
+  return () => rename(`${path}.new`, path);
+}
 
 const cleanUps: Array<() => unknown> = [];
 
@@ -42,18 +63,21 @@ export async function finish(): Promise<void> {
   for (const each of cleanUps.splice(0).reverse()) await each();
 }
 
-export function folderWith(yaml: string): string {
-  const folder = mkdtempSync(join(tmpdir(), "region-registry-bench-"));
-  cleanUp(() => rmSync(folder, { recursive: true }));
-  mkdirSync(join(folder, "keys"));
-  writeFileSync(join(folder, "keys/registry.key"), SIGNER.privateKey);
-  writeFileSync(join(folder, "keys/registry.pub"), SIGNER.publicKey);
-  writeFileSync(join(folder, "registry.yaml"), yaml);
-  return folder;
+export function writeFiles(folder: string, files: Files): void {
+  for (const [name, text] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, name)), { recursive: true });
+    writeFileSync(join(folder, name), text);
+  }
 }
 
-/** A process's resident memory now (VmRSS) or at its peak (VmHWM), in MB. */
-export function residentMb(pid: number | undefined, field: "VmRSS" | "VmHWM"): number {
-  const kib = new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8"))?.[1];
-  return (Number(kib) * 1024) / 1e6;
+/** A folder with these files and the signing key, until {@link finish}. */
+export function folderWith(files: Files): string {
+  const folder = mkdtempSync(join(tmpdir(), "region-registry-bench-"));
+  cleanUp(() => rmSync(folder, { recursive: true }));
+  writeFiles(folder, {
+    "keys/registry.key": SIGNER.privateKey,
+    "keys/registry.pub": SIGNER.publicKey,
+    ...files,
+  });
+  return folder;
 }

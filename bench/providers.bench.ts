@@ -15,8 +15,9 @@ import { openCloudflare, openRoute53 } from "../test/support/hosted.js";
 import { NAME, newPublicKey, registryYaml, SIGNER } from "../test/support/registry.js";
 import { FakeRoute53 } from "../test/support/route53/fake.js";
 import { sdksLoadedBy } from "../test/support/sdks.js";
-import { compare, ENTRIES, median, report, timed } from "./report.js";
+import { compare, entryCount, median, report, timed } from "./report.js";
 
+const ENTRIES = entryCount(10_000);
 const REGIONS = 10;
 const ROUNDS = 5;
 

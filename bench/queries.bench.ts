@@ -4,12 +4,13 @@ import { RateLimiter } from "../src/dns/rate-limit.js";
 import { startNameserver } from "../test/support/nameservers.js";
 import { freePort, run, runCli, start } from "../test/support/process.js";
 import { NAME } from "../test/support/registry.js";
-import { startServe } from "../test/support/serve.js";
 import { until } from "../test/support/wait.js";
+import { launchServe } from "./daemon.js";
 import { dnsperf } from "./dnsperf.js";
-import { cleanUp, finish, folderWith, largeRegistry, nameAt } from "./fixture.js";
-import { compare, ENTRIES, median, report } from "./report.js";
+import { cleanUp, finish, folderWith, inOneFile, largeRegions, nameAt } from "./fixture.js";
+import { compare, entryCount, median, report } from "./report.js";
 
+const ENTRIES = entryCount(10_000);
 const ROUNDS = 5;
 const SECONDS = 2;
 
@@ -26,16 +27,6 @@ async function baseline(kind: string, zonePath: string) {
   cleanUp(() => running.stop());
   await until(() => running.stdout.includes("ready"));
   return { ...running, port };
-}
-
-async function serve(folder: string, state: string, args: string[]) {
-  const running = await startServe(folder, {
-    args: ["--state", join(folder, state), ...args],
-    cleanUp,
-    wait: false,
-  });
-  await until(() => running.stderr.includes(" added, "), 50);
-  return running;
 }
 
 function limiterGrowthMb(): number {
@@ -55,7 +46,7 @@ function limiterGrowthMb(): number {
 }
 
 try {
-  const folder = folderWith(largeRegistry(ENTRIES));
+  const folder = folderWith(inOneFile(largeRegions(ENTRIES)));
   const [queries, zonePath] = [join(folder, "queries"), join(folder, "zone")];
   writeFileSync(
     queries,
@@ -65,16 +56,9 @@ try {
   writeFileSync(zonePath, zone);
 
   const servers = {
-    plain: await serve(folder, "plain", ["--rate-limit", "0"]),
+    plain: await launchServe(folder, ["--state", "plain", "--rate-limit", "0"]),
     // Every query is counted by the limiter, whose rate is set too high to be reached.
-    guarded: await serve(folder, "guarded", [
-      "--rate-limit",
-      "10000000",
-      "--rate-limit-exempt",
-      "none",
-      "--http",
-      "127.0.0.1:0",
-    ]),
+    limited: await launchServe(folder, ["--rate-limit", "10000000", "--rate-limit-exempt", "none"]),
     dgram: await baseline("dgram", zonePath),
     dns2: await baseline("dns2", zonePath),
     nsd: await startNameserver("NSD", `zone:\n  name: ${NAME}\n  zonefile: zone`, {
@@ -82,7 +66,7 @@ try {
       cleanUp,
     }),
   };
-  const metrics = `${servers.guarded.logs().find((line) => line.url).url}/metrics`;
+  const metrics = `${servers.limited.url}/metrics`;
   const scraper = setInterval(() => fetch(metrics).then((response) => response.text()), 5000);
   cleanUp(() => clearInterval(scraper));
 
@@ -97,7 +81,7 @@ try {
   compare("serve, one core", rate("plain"), "bare node:dgram", rate("dgram"), "queries/s", { least: 0.85 });
   compare("serve, one core", rate("plain"), "dns2's server", rate("dns2"), "queries/s", { least: 7 });
   compare("serve, one core", rate("plain"), "NSD", rate("nsd"), "queries/s");
-  compare("with rate limiting and metrics", rate("guarded"), "without", rate("plain"), "queries/s", {
+  compare("with rate limiting and metrics", rate("limited"), "without", rate("plain"), "queries/s", {
     least: 0.9,
   });
   report("growth of the limiter over 16 million networks", limiterGrowthMb(), "MB", { most: 1 });

@@ -1,5 +1,5 @@
-/** How many capabilities the registry under test holds. */
-export const ENTRIES = Number(process.env.ENTRIES ?? 10_000);
+/** How many capabilities the registry under test holds: `ENTRIES` if that is set, or else the usual number. */
+export const entryCount = (usual: number): number => Number(process.env.ENTRIES ?? usual);
 
 type Goal = { least: number } | { most: number };
 

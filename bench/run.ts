@@ -14,7 +14,7 @@ console.log(
 for (const name of asked) {
   if (!all.includes(name)) throw new Error(`no benchmark "${name}"; there are: ${all.join(", ")}`);
   console.log(`\n${name}`);
-  // Each in a process of its own, so that one's heap does not weigh on the next.
+  // Each runs in a process of its own, so that one's heap does not slow the next.
   const file = fileURLToPath(new URL(`${name}.bench.ts`, import.meta.url));
   const { status } = spawnSync(process.execPath, ["--expose-gc", "--import", "tsx", file], {
     stdio: "inherit",

@@ -1,12 +1,14 @@
 import { randomBytes } from "node:crypto";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { secondaryConfig, startNameserver } from "../test/support/nameservers.js";
 import { freePort } from "../test/support/process.js";
-import { replaceRegistry, startServe } from "../test/support/serve.js";
 import { until } from "../test/support/wait.js";
-import { cleanUp, finish, folderWith, idAt, largeRegistry, revoked } from "./fixture.js";
-import { ENTRIES, report, timed } from "./report.js";
+import { launchServe } from "./daemon.js";
+import { cleanUp, finish, folderWith, idAt, inOneFile, largeRegions, prepareRevocation } from "./fixture.js";
+import { entryCount, report, timed } from "./report.js";
 
+const ENTRIES = entryCount(10_000);
 const KINDS = ["NSD", "Knot", "BIND"];
 const REVOCATIONS = 5;
 
@@ -14,14 +16,8 @@ try {
   const secret = randomBytes(32).toString("base64");
   const ports = await Promise.all(KINDS.map(freePort));
   const listed = ports.map((port) => ({ address: `127.0.0.1:${port}`, tsig_env: "XFR_TSIG" }));
-  let yaml = largeRegistry(ENTRIES, `secondaries: ${JSON.stringify(listed)}\n`);
-  const folder = folderWith(yaml);
-  const primary = await startServe(folder, {
-    env: { XFR_TSIG: `hmac-sha256:xfr:${secret}` },
-    cleanUp,
-    wait: false,
-  });
-  await until(() => primary.jwt(idAt(0)), 100);
+  const folder = folderWith(inOneFile(largeRegions(ENTRIES), `secondaries: ${JSON.stringify(listed)}\n`));
+  const primary = await launchServe(folder, [], { XFR_TSIG: `hmac-sha256:xfr:${secret}` });
   const secondaries = await Promise.all(
     KINDS.map((kind, index) =>
       startNameserver(kind, secondaryConfig(kind, primary.port, secret), { port: ports[index], cleanUp }),
@@ -31,9 +27,10 @@ try {
 
   const rounds: number[][] = [];
   for (let index = 0; index < REVOCATIONS; index++) {
-    await sleep(2000);
-    yaml = revoked(yaml, index);
-    replaceRegistry(folder, yaml);
+    const save = await prepareRevocation(join(folder, "registry.yaml"), index);
+    // NSD loads a transferred zone at most once a second.
+    await sleep(1500);
+    await save();
     const gone = secondaries.map((each) =>
       timed(() => until(async () => (await each.jwt(idAt(index))) === undefined, 20)),
     );

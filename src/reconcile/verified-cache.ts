@@ -26,9 +26,8 @@ export class VerifiedRecordCache {
   readonly #verified = new Map<string, VerifiedEntry>();
   /** The digests from an earlier run, until a whole listing has been compared with them. */
   #earlier: Promise<ReadonlySet<string>> | undefined;
-  /** How many digests the file holds, or undefined if it must be written whole. */
-  #savedCount: number | undefined;
   #unsaved: string[] = [];
+  #hasFailedToSave = false;
 
   constructor(target: string, state?: StateFolder) {
     this.#state = state;
@@ -88,25 +87,27 @@ export class VerifiedRecordCache {
   /** Never fails: a cache that cannot be written is tried again after the next pass. */
   async save(): Promise<void> {
     const added = this.#unsaved;
-    if (!this.#state || (added.length === 0 && (this.#savedCount !== undefined || this.#verified.size === 0)))
-      return;
+    if (!this.#state || (added.length === 0 && !this.#hasFailedToSave)) return;
     this.#unsaved = [];
-    const appendedCount = (this.#savedCount ?? Infinity) + added.length;
+    const earlier = (await this.#earlier) ?? new Set<string>();
     try {
-      await this.#state.write(this.#file, this.#digests());
-      this.#savedCount = Math.min(appendedCount, this.#verified.size);
+      await this.#state.append(this.#file, added, () => this.#allDigests(earlier));
+      this.#hasFailedToSave = false;
     } catch {
-      this.#savedCount = undefined;
+      this.#hasFailedToSave = true;
     }
   }
 
-  *#digests(): Generator<string> {
-    for (const [text, { signer }] of this.#verified) yield digestOf(signer, text);
+  /** A pass that looked at only some records must not lose the digests of the others. */
+  *#allDigests(earlier: ReadonlySet<string>): Generator<string> {
+    yield* earlier;
+    for (const [text, { signer }] of this.#verified) {
+      const digest = digestOf(signer, text);
+      if (!earlier.has(digest)) yield digest;
+    }
   }
 
   async #readSaved(): Promise<ReadonlySet<string>> {
-    const digests = await this.#state?.read<string[]>(this.#file);
-    this.#savedCount = digests?.length;
-    return new Set(digests);
+    return new Set(await this.#state?.read<string[]>(this.#file));
   }
 }

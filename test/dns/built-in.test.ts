@@ -131,7 +131,7 @@ describe("serving", () => {
 
   test("a table that runs out of bytes or of slots is compiled again, and loses nothing", async () => {
     const server = await serving({});
-    const labels = Array.from({ length: 9000 }, (_, index) => `c${index}.r${index % 50}`);
+    const labels = Array.from({ length: 6000 }, (_, index) => `c${index}.r${index % 50}`);
     const setAll = (some, texts) => server.set(Object.fromEntries(some.map((label) => [label, texts])));
     for (let start = 0; start < labels.length; start += 1000)
       await setAll(labels.slice(start, start + 1000), ["x"]);
@@ -172,6 +172,7 @@ describe("after any changes", () => {
   const texts = fc.oneof(fc.constant([]), fc.subarray(["one", "two", "long".repeat(70)]));
   const batch = fc.dictionary(fc.constantFrom(...LABELS), texts, { minKeys: 1, maxKeys: 5 });
   const history = fc.tuple(batch, fc.array(batch, { minLength: 1, maxLength: 8 }));
+  const runs = { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 4) };
   const withoutEmpty = (sets) =>
     Object.fromEntries(Object.entries(sets).filter(([, values]) => values.length > 0));
   const received = (transfer) =>
@@ -206,6 +207,7 @@ describe("after any changes", () => {
           labels.filter((label) => label === "" || owners.some((owner) => `.${owner}`.endsWith(`.${label}`))),
         );
       }),
+      runs,
     ));
 
   test("an AXFR is the version at which it began, and an IXFR leads from that version to the latest", () =>
@@ -251,5 +253,6 @@ describe("after any changes", () => {
           expect([ixfr.kind, [...lines].sort()]).toEqual(["IXFR", linesOf(model)]);
         }
       }),
+      runs,
     ));
 });

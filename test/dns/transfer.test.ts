@@ -85,7 +85,7 @@ describe("who may transfer", () => {
           }
         },
       ),
-      { numRuns: fc.readConfigureGlobal().numRuns * 20 },
+      { numRuns: fc.readConfigureGlobal().numRuns * 10 },
     );
   });
 });

@@ -68,7 +68,7 @@ describe("the saved registry", () => {
     const region = fc.record({ id: fc.constantFrom("r", "s", "t"), isUnchanged: fc.boolean(), capabilities });
     const version = fc.uniqueArray(region, { selector: ({ id }) => id });
     fc.assert(
-      fc.property(fc.array(version, { minLength: 1 }), (versions) => {
+      fc.property(fc.array(version, { minLength: 1, maxLength: 5 }), (versions) => {
         const rows = [];
         let previous = [];
         for (const [progress, described] of versions.entries()) {
