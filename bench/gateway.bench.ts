@@ -8,7 +8,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { loadConfig } from "../src/gateway/config.js";
 import { Gateway } from "../src/gateway/gateway.js";
 import { loginLink } from "../src/gateway/login-link.js";
-import { cookieIn } from "../src/gateway/session.js";
+import { SESSION_COOKIE } from "../src/gateway/session.js";
 import { parsePrivateKey } from "../src/records/parse-key.js";
 import { CALLER, dnsRegistry } from "../test/support/callers.js";
 import { SECRET } from "../test/support/gateway.js";
@@ -95,7 +95,7 @@ const atLogin = await signatureJobs(async () => {
 });
 const withCookie = await signatureJobs(async () => {
   for (let count = 0; count < 1000; count++) {
-    await replica.authorise({ host: HOST, path: "/" }, undefined, cookieIn(cookie));
+    await replica.authorise({ host: HOST, path: "/" }, undefined, SESSION_COOKIE.read(cookie));
   }
 });
 report("signature checks at a first login", atLogin, "checks", { least: 1 });

@@ -19,6 +19,8 @@ export type RegionErrorCode =
   | "entry_inactive"
   | "entry_expired"
   | "not_allowed"
+  // A passkey that was used without a PIN, a fingerprint or the like. Only the gateway gives this.
+  | "user_not_verified"
   // No verdict could be reached.
   | "registry_unreachable"
   | "replay_store_unavailable"

@@ -18,10 +18,10 @@ import { address, duration, flag, listOf, plainText, scalar } from "../input/fie
 import { child, Source } from "../input/source.js";
 import { readText } from "../input/text.js";
 import { registryKey } from "../records/entry.js";
-import { parseHost } from "../records/names.js";
+import { isWithin, parseHost } from "../records/names.js";
 import { parsePublicKey, readPublicKey } from "../records/parse-key.js";
 import { type Network, parseNetwork } from "./client-address.js";
-import { parseRuleHost } from "./host.js";
+import { parsePasskeyDomain, parseRuleHost } from "./host.js";
 import { foldPath, parseRulePath } from "./path.js";
 import { type Rule, Rules } from "./rules.js";
 
@@ -37,6 +37,8 @@ export interface GatewayConfig {
   readonly session: number;
   /** Load balancers in front of the proxy, whose addresses are not those of clients. */
   readonly trustedProxies: readonly Network[];
+  /** The WebAuthn relying party id, or undefined if passkeys are off. */
+  readonly passkeyDomain: string | undefined;
   readonly rules: Rules;
 }
 
@@ -161,14 +163,33 @@ function readRules(source: Source, registries: ReadonlyMap<string, unknown>): Ru
   return [...seen.values()].flat().map(({ rule }) => rule);
 }
 
+function readPasskeyDomain(source: Source, rules: readonly Rule[]): string | undefined {
+  const node = child(source.root, "passkeys");
+  if (!node) return undefined;
+  const { domain } = source.fields(node, "passkeys", { domain: scalar(parsePasskeyDomain) });
+  source.require(node, "passkeys", "domain", "example.com");
+  if (domain !== undefined && !rules.some(({ host }) => isWithin(host, domain))) {
+    source.report(
+      child(node, "domain")?.offset ?? node.offset,
+      `domain ${quoted(domain)} is not above any host in the rules; write one of those hosts, or a domain that it ends in`,
+    );
+  }
+  return domain;
+}
+
 /** Reads a gateway's file, calling `onRead` with its path and that of each key file. All mistakes are thrown at once. */
 export function loadConfig(file: string, onRead: (path: string) => void = () => {}): GatewayConfig {
   onRead(file);
   const source = new Source(file, readText(file, MAX_FILE_BYTES));
-  const top = source.fields(source.root, "the file", TOP_LEVEL_FIELDS, ["acceptable_registries", "rules"]);
+  const top = source.fields(source.root, "the file", TOP_LEVEL_FIELDS, [
+    "acceptable_registries",
+    "passkeys",
+    "rules",
+  ]);
   const resolvePath: ResolvePath = (path) => resolve(dirname(file), path.replaceAll("\\", "/"));
   const registries = readRegistries(source, registryShape(resolvePath, onRead));
   const rules = readRules(source, registries);
+  const passkeyDomain = readPasskeyDomain(source, rules);
   source.finish();
   return {
     listen: top.listen ?? { host: "127.0.0.1", port: DEFAULT_PORT },
@@ -180,6 +201,7 @@ export function loadConfig(file: string, onRead: (path: string) => void = () => 
     singleUse: top.replay_attack_mitigation ?? false,
     session: top.session ?? 8 * 3600,
     trustedProxies: top.trusted_proxies ?? [],
+    passkeyDomain,
     rules: new Rules(rules),
   };
 }

@@ -11,6 +11,6 @@ export interface RequestContext {
   readonly forwardedFor?: string | undefined;
   /** The address that registry lookups are counted against. */
   readonly clientAddress?: string | undefined;
-  via?: "token" | "cookie" | "preflight";
+  via?: "token" | "cookie" | "passkey" | "preflight";
   caller?: Caller;
 }

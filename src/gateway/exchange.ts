@@ -20,18 +20,23 @@ export function pageResponse(page: string, headers = {}, status = 200): Response
 /** One request to the gateway, with what every route needs in order to answer it. */
 export class Exchange {
   readonly context: RequestContext;
-  readonly #request: IncomingMessage;
+  readonly request: IncomingMessage;
+  readonly #gateway: Gateway;
   readonly #audit: Audit;
 
   /** `ownPath` is given where the request is for the gateway itself, and not one that the proxy asks about. */
   constructor(gateway: Gateway, audit: Audit, request: IncomingMessage, ownPath?: string) {
     this.context = contextOf(request, gateway.config.trustedProxies, ownPath);
-    this.#request = request;
+    this.request = request;
+    this.#gateway = gateway;
     this.#audit = audit;
   }
 
   get site(): Site {
-    return { authority: authorityOf(this.#request) };
+    return {
+      authority: authorityOf(this.request),
+      passkeyDomain: this.#gateway.passkeyDomainOf(this.context.host),
+    };
   }
 
   /** Answers with what `grant` returns, or refuses the request if that throws. Both are audited. */
@@ -48,9 +53,9 @@ export class Exchange {
   }
 
   /** A browser gets a page, and any other client gets JSON. */
-  refuse(code: string): Response {
-    const request = this.#request;
-    const { status, headers, body } = refusalOf(code);
+  refuse(code: string, status: number = refusalOf(code).status): Response {
+    const { request } = this;
+    const { headers, body } = refusalOf(code);
     headers[REFUSAL_HEADER] = code;
     // The rest of a body that was too large is not worth reading.
     if (!request.complete && request.method === "POST") headers.connection = "close";

@@ -1,16 +1,21 @@
-import { MemoryReplayStore } from "../client/replay.js";
+import { claimOnce, MemoryReplayStore } from "../client/replay.js";
 import { DEFAULT_MAX_LIFETIME_MS } from "../client/settings.js";
 import { type Caller, findCallerKey, type Verified, type Verifier, verifyToken } from "../client/verify.js";
 import { errnoOf, RegionError } from "../error.js";
+import { isWithin } from "../records/names.js";
 import type { GatewayConfig } from "./config.js";
 import type { RequestContext } from "./context.js";
 import { destinationOf } from "./login-link.js";
+import type { Assertion } from "./passkeys/assertion.js";
+import { Challenges, checkNotExpired } from "./passkeys/challenge.js";
+import { findOwner } from "./passkeys/owner.js";
 import { Sessions } from "./session.js";
 
 /** Makes the gateway's decisions. Each method returns what was granted, or throws the reason for refusing. */
 export class Gateway {
   /** A reload replaces this. Sessions and the replay stores outlive it. */
   config: GatewayConfig;
+  readonly challenges: Challenges;
   readonly #sessions: Sessions;
   readonly #usedTokens = new MemoryReplayStore();
   /** Sign-ins have their own replay store, so that busy services cannot fill it. */
@@ -18,6 +23,7 @@ export class Gateway {
 
   constructor(config: GatewayConfig, secret: string) {
     this.config = config;
+    this.challenges = new Challenges(secret);
     this.#sessions = new Sessions(secret);
   }
 
@@ -68,6 +74,30 @@ export class Gateway {
       setCookie: this.#sessions.start(verified, key.fingerprint, host, session),
       destination: destinationOf(verified.body),
     };
+  }
+
+  /** The relying party id, if passkeys are on and browsers allow that id on this host. */
+  passkeyDomainOf(host: string): string | undefined {
+    const { passkeyDomain } = this.config;
+    return passkeyDomain && isWithin(host, passkeyDomain) ? passkeyDomain : undefined;
+  }
+
+  /** Returns the `Set-Cookie` header of the new session. */
+  async loginWithPasskey(
+    context: RequestContext,
+    assertion: Assertion,
+    browserId: string | undefined,
+  ): Promise<string> {
+    const { config } = this;
+    const challenge = this.challenges.check(assertion.challenge, context.host, browserId);
+    const { caller, key } = await findOwner(config, context, assertion);
+    context.caller = caller;
+    config.rules.checkHost(context.host, caller);
+    // The challenge is used up last, so that only people who are allowed in can fill the store.
+    await claimOnce(this.#usedLogins, challenge.id, challenge.expires);
+    // The store forgets a challenge when it expires, which may have happened during the lookup.
+    checkNotExpired(challenge);
+    return this.#sessions.start(caller, key.fingerprint, context.host, config.session);
   }
 
   logout(context: RequestContext, cookie: string): void {

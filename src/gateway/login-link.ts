@@ -1,8 +1,7 @@
 import { type SigningIdentity, signToken } from "../client/token.js";
 import { quoted, RegionError } from "../error.js";
-import { isLoopback } from "../input/address.js";
 import { isObject } from "../records/claims.js";
-import { hostOf } from "./host.js";
+import { hostOf, isLocalHost } from "./host.js";
 
 export const LOGIN_PATH = "/_region/login";
 export const LOGOUT_PATH = "/_region/logout";
@@ -17,7 +16,7 @@ export function parseLoginUrl(typed: string): URL {
   if (url?.username || url?.password) {
     throw new RegionError("invalid_value", "the URL holds a user name or a password; remove it");
   }
-  const isLocal = url && (isLoopback(url.hostname) || url.hostname.endsWith(".localhost"));
+  const isLocal = url && isLocalHost(url.hostname);
   if (url && hostOf(url.host) && (url.protocol === "https:" || (url.protocol === "http:" && isLocal))) {
     return url;
   }

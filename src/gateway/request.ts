@@ -3,7 +3,7 @@ import { tokenInBody } from "../client/find-token.js";
 import { quoted, RegionError } from "../error.js";
 import { clientAddressOf, type Network } from "./client-address.js";
 import type { RequestContext } from "./context.js";
-import { hostOf } from "./host.js";
+import { hostOf, isLocalHost } from "./host.js";
 
 /** Node silently drops the headers after its first thousand, and the proxy would still pass those on. */
 const MAX_HEADERS = 900;
@@ -85,6 +85,18 @@ export function checkOrigin({ headers: { origin } }: IncomingMessage, { host }: 
     "not_allowed",
     "the form was sent from another site, or the proxy sent no X-Forwarded-Host",
   );
+}
+
+/**
+ * The origin of the page that sent a request, which must be on the host that was asked. Its port is
+ * the browser's word, since a load balancer may listen on another port than the proxy reports.
+ */
+export function pageOriginOf(request: IncomingMessage, context: RequestContext): string {
+  checkOrigin(request, context);
+  const { origin } = request.headers;
+  return origin && (origin.startsWith("https:") || isLocalHost(context.host))
+    ? origin
+    : `https://${authorityOf(request)}`;
 }
 
 /** How the browser came to a page: by the person's own act, from the gateway's own form, or otherwise. */

@@ -8,7 +8,7 @@ import { browserRoutes } from "./browser-routes.js";
 import { Exchange, NO_STORE, REFUSAL_HEADER } from "./exchange.js";
 import type { Gateway } from "./gateway.js";
 import { bodyOf, checkIdentityHeaders, header, isPreflight } from "./request.js";
-import { cookieIn } from "./session.js";
+import { SESSION_COOKIE } from "./session.js";
 
 /** A preflight gets empty identity headers. Were they absent, Caddy would pass on its own placeholders. */
 const ANONYMOUS: Caller = { region: "", capability: "", registry: "" };
@@ -37,7 +37,9 @@ export function gatewayListener(gateway: Gateway, audit: Audit): RequestListener
         return allowedResponse(ANONYMOUS);
       }
       const token = tokenInHead(header(incoming, "x-forwarded-uri") ?? "", incoming.headers.authorization);
-      return allowedResponse(await gateway.authorise(context, token, cookieIn(incoming.headers.cookie)));
+      return allowedResponse(
+        await gateway.authorise(context, token, SESSION_COOKIE.read(incoming.headers.cookie)),
+      );
     });
   });
 

@@ -36,6 +36,10 @@ function matchesOf(candidates: readonly PathRules[], path: string): Array<PathRu
   return [...matches];
 }
 
+function allowsSomewhere(ofHost: readonly PathRules[], caller: Caller): boolean {
+  return ofHost.some(({ rules }) => rules.some((rule) => allows(rule, caller)));
+}
+
 /** Rules hold hosts in Punycode, but a service may address its token to the Unicode spelling. */
 function inPunycode(audience: unknown): unknown {
   const isUnicodeName = typeof audience === "string" && /\P{ASCII}/u.test(audience);
@@ -72,9 +76,15 @@ export class Rules {
 
   /** Throws unless a caller may have some path of the host. */
   checkHost(host: string, caller: Caller): void {
-    if (!this.#rulesOf(host).some(({ rules }) => rules.some((rule) => allows(rule, caller)))) {
-      throw notAllowed(caller);
-    }
+    if (!allowsSomewhere(this.#rulesOf(host), caller)) throw notAllowed(caller);
+  }
+
+  allowsHost(host: string, caller: Caller): boolean {
+    return allowsSomewhere(this.#byHost.get(host) ?? [], caller);
+  }
+
+  allowsPath(host: string, path: string, caller: Caller): boolean {
+    return this.#everyMatchHas(host, path, (rule) => allows(rule, caller));
   }
 
   allowsPreflight(host: string, path: string): boolean {

@@ -20,10 +20,10 @@ test.each(["10.0.0.0/33", "10/8", "lb.example.com", "::1/129", "10.0.0.0/"])("%s
 
 test("a flood of made-up names from one address leaves lookups for the others", async () => {
   const registry = await dnsRegistry();
-  const site = await startSite(registry);
   // With the clock stopped, no allowance grows back during the test.
   vi.useFakeTimers({ toFake: ["performance"] });
   onTestFinished(() => vi.useRealTimers());
+  const site = await startSite(registry);
   let sent = 0;
   const madeUp = () =>
     site.auth({

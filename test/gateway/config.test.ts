@@ -67,3 +67,30 @@ test.each([
 ])("refuses a bad file, case %#", (text, message) => {
   expect(() => load(text)).toThrow(message);
 });
+
+const withPasskeys = (passkeys, host = "wiki.corp.example.com") =>
+  load(
+    `passkeys: ${passkeys}\n${REGISTRY}rules: [{ host: ${host}, allow: a/b }, { host: example.net, allow: a/b }]`,
+  );
+
+test.each([
+  ["Example.COM.", undefined, "example.com"],
+  ["wiki.corp.example.com", undefined, "wiki.corp.example.com"],
+  ["bücher.example", "wiki.xn--bcher-kva.example", "xn--bcher-kva.example"],
+  ["localhost", "localhost", "localhost"],
+])("reads the passkey domain %s", (domain, host, expected) => {
+  expect(withPasskeys(`{ domain: ${domain} }`, host).passkeyDomain).toBe(expected);
+});
+
+test.each([
+  ["{ domain: ample.com }", ':1:21: domain "ample.com" is not above any host in the rules'],
+  ["{ domain: a.wiki.corp.example.com }", "is not above any host"],
+  ["{ domain: com }", "is not a domain of your own"],
+  ["{ domain: 192.0.2.1 }", "is not a domain of your own"],
+  ['{ domain: "https://example.com" }', "is not a domain of your own"],
+  ["{}", "passkeys has no domain"],
+  ["", "passkeys has no domain"],
+  ["true", "passkeys must be a mapping"],
+])("refuses passkeys: %s", (passkeys, message) => {
+  expect(() => withPasskeys(passkeys)).toThrow(message);
+});

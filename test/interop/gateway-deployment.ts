@@ -60,9 +60,9 @@ export function useBrowser() {
 
 /** A service that records each request in `reached`, and echoes what it is sent after an upgrade. */
 async function startService(name, reached, cleanUp) {
-  function record({ url: path, headers }) {
+  function record({ method, url: path, headers }) {
     const identity = Object.entries(headers).filter(([header]) => /^x.region/.test(header));
-    reached.push({ name, path, headers, identity: Object.fromEntries(identity) });
+    reached.push({ name, method, path, headers, identity: Object.fromEntries(identity) });
   }
   const server = createServer({ maxHeaderSize: 2 ** 16 }, (incoming, response) => {
     record(incoming);

@@ -2,12 +2,15 @@ import { html } from "hono/html";
 import { LOGIN_PATH, LOGOUT_PATH } from "../login-link.js";
 import type { Arrival } from "../request.js";
 import { type Markup, page, script } from "./layout.js";
-import { LOGIN_LINK_SCRIPT } from "./scripts.js";
+import { LOGIN_LINK_SCRIPT } from "./login-link-script.js";
+import { passkeySignInForm } from "./passkey.js";
 
 /** The host that a page is shown on. */
 export interface Site {
   /** The host with its port, already checked to be well formed. */
   readonly authority: string;
+  /** The relying party id, if passkeys can be used on this host. */
+  readonly passkeyDomain: string | undefined;
 }
 
 interface Refusal {
@@ -44,9 +47,10 @@ ${script(LOGIN_LINK_SCRIPT)}`;
 }
 
 /** People paste the command into a shell, so it holds no character that a shell would act on. */
-function waysToSignIn({ authority }: Site, path: string): Markup {
+function waysToSignIn({ authority, passkeyDomain }: Site, path: string): Markup {
   const url = `https://${authority}${/^\/[\w./-]{0,200}$/.test(path) ? path : "/"}`;
-  return html`<p>Run this on your own computer:</p>
+  return html`${passkeyDomain && passkeySignInForm(passkeyDomain)}
+<p>${passkeyDomain ? "If you have a key file instead, run" : "Run"} this on your own computer:</p>
 <pre>region-registry login ${url}</pre>
 <p><small>The first time, add <code>--as REGION/NAME --registry URL --key FILE</code>.</small></p>`;
 }
@@ -57,7 +61,8 @@ export function refusalPage(site: Site, { status, code, path }: Refusal, arrival
   // The form lets a new link work in the tab that refused the last one.
   const form = atLogin ? loginLinkForm(arrival === "own-form" ? arrival : "other") : "";
   if (status === 403) {
-    const content = html`<p>You may not open this page.</p>${atLogin ? "" : SIGN_OUT_FORM}${codeNote}`;
+    const passkeyForm = site.passkeyDomain && passkeySignInForm(site.passkeyDomain);
+    const content = html`<p>You may not open this page.</p>${passkeyForm}${atLogin ? "" : SIGN_OUT_FORM}${codeNote}`;
     return page("Not allowed", content, form);
   }
   if (status !== 401) {

@@ -1,0 +1,44 @@
+import { html } from "hono/html";
+import { LOGIN_PATH } from "../login-link.js";
+import { type Markup, page, script } from "./layout.js";
+import { PASSKEY_ENROL_SCRIPT, PASSKEY_SIGN_IN_SCRIPT } from "./passkey-scripts.js";
+
+const NO_SCRIPT = html`<noscript><p>Passkeys need JavaScript.</p></noscript>`;
+
+export function passkeySignInForm(domain: string): Markup {
+  return html`<form name="passkey" data-domain="${domain}">${NO_SCRIPT}
+<p><button class="primary">Sign in with a passkey</button></p>
+<p role="alert"></p>
+<p>No passkey yet? <a href="${LOGIN_PATH}?enrol">Enrol one</a>.</p>
+</form>
+${script(PASSKEY_SIGN_IN_SCRIPT)}`;
+}
+
+export function enrolPage(domain: string): string {
+  const content = html`<form name="passkey" data-domain="${domain}">${NO_SCRIPT}
+<p>One passkey serves the sites of ${domain}. It opens nothing until it has been added to the registry.</p>
+<p><label for="name">Name</label>
+<input id="name" aria-describedby="hint" autocomplete="off" autocapitalize="none" autocorrect="off" spellcheck="false">
+<small id="hint">Whoever keeps the registry tells you which, such as <code>staff/k7f3q9</code>. It will be public.</small></p>
+<p><button class="primary">Create a passkey</button></p>
+<p role="alert"></p>
+<p><small>For a second passkey, enter the same as before, and save it on another device or in another password
+manager. Saving it in the same place replaces the first.</small></p>
+</form>
+<section id="result" hidden>
+<h2 tabindex="-1">Your passkey is ready to be added</h2>
+<p>Give this command to whoever keeps the registry. It holds nothing secret, and this page cannot show it again.</p>
+<pre id="command"></pre>
+<p><button id="copy" class="primary">Copy the command</button> <span id="copied" role="status"></span></p>
+<p>If you already have a key or a passkey there, they append <code>--rotate</code>, which keeps both.
+Once they have added it, you can <a href="/">sign in</a>.</p>
+<h2>Public key</h2>
+<p>The manager's form takes the key as it stands here. Its fingerprint is <code id="fingerprint"></code>.</p>
+<pre id="publickey"></pre>
+</section>
+${script(PASSKEY_ENROL_SCRIPT)}`;
+  return page("Enrol a passkey", content);
+}
+
+export const noPasskeysPage = (): string =>
+  page("No passkeys here", html`<p>Passkeys are not turned on for this site.</p>`);
