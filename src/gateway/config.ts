@@ -15,6 +15,7 @@ import { quoted, throwInvalidValue } from "../error.js";
 import type { Address } from "../input/address.js";
 import { parseDuration } from "../input/duration.js";
 import { address, duration, flag, listOf, plainText, scalar } from "../input/fields.js";
+import { parseProxyUrl } from "../input/proxy.js";
 import { child, Source } from "../input/source.js";
 import { readText } from "../input/text.js";
 import { registryKey } from "../records/entry.js";
@@ -90,6 +91,7 @@ const registryShape = (resolvePath: ResolvePath, onRead: (path: string) => void)
   stale_if_error: duration(0, MAX_CACHE_SECONDS),
   timeout: milliseconds(1, MAX_TIMEOUT_MS),
   resolvers: listOf(scalar(parseResolver)),
+  proxy: scalar((typed) => (flag.safeParse(typed).data === false ? false : parseProxyUrl(typed).href)),
   data: plainText,
   file: scalar(resolvePath),
   allow_unsigned: flag,

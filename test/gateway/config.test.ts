@@ -94,3 +94,11 @@ test.each([
 ])("refuses passkeys: %s", (passkeys, message) => {
   expect(() => withPasskeys(passkeys)).toThrow(message);
 });
+
+test("reads the proxy of an HTTPS registry, and never quotes a bad one", () => {
+  const withProxy = (proxy) => () =>
+    load(`${REGISTRY.replace("dns:", "https:").replace(" }", `, proxy: "${proxy}" }`)}rules: []`);
+  expect(withProxy("127.0.0.1:3128")).not.toThrow();
+  expect(withProxy("off")).not.toThrow();
+  expect(withProxy("socks5://me:hunter2@127.0.0.1")).toThrow(/:2:\d+: proxy is not the URL (?!.*hunter2)/);
+});

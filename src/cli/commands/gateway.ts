@@ -16,6 +16,7 @@ import { stopSignal, untilAborted } from "../signals.js";
 const MIN_SECRET_LENGTH = 32;
 
 function readSecret(log: Log): string {
+  // This also removes the line end and the byte-order mark that a mounted secret may have.
   const secret = process.env.REGION_GATEWAY_SECRET?.trim();
   if (secret === undefined) {
     log.warn(
@@ -34,11 +35,11 @@ function readSecret(log: Log): string {
 async function run(file: string): Promise<void> {
   const stop = stopSignal();
   const log = createLog();
-  const first = loadConfig(file);
-  const gateway = new Gateway(first, readSecret(log));
+  const initial = loadConfig(file);
+  const gateway = new Gateway(initial, readSecret(log));
   const audit = new Audit(log);
 
-  function take(reading: Reading<GatewayConfig>): void {
+  function applyReload(reading: Reading<GatewayConfig>): void {
     audit.fileError = reading.error && causeOf(reading.error);
     if (reading.error) {
       log.error({}, `the last good rules stay in force, as the file is invalid:\n${audit.fileError}`);
@@ -46,15 +47,15 @@ async function run(file: string): Promise<void> {
     }
     gateway.config = reading.value;
     log.info({}, `loaded ${printable(file)}`);
-    if (formatAddress(reading.value.listen) !== formatAddress(first.listen)) {
+    if (formatAddress(reading.value.listen) !== formatAddress(initial.listen)) {
       log.warn({}, "listen has changed, which takes a restart");
     }
   }
 
-  const follower = new Follower((touch) => loadConfig(file, touch), take);
+  const follower = new Follower((onRead) => loadConfig(file, onRead), applyReload);
   process.on("SIGHUP", () => follower.reload());
   await follower.start();
-  const listener = await listenHttp(first.listen, gatewayListener(gateway, audit));
+  const listener = await listenHttp(initial.listen, gatewayListener(gateway, audit));
   log.info({ url: listener.url }, `the gateway is listening on ${listener.url}`);
   await untilAborted(stop);
   follower.close();
