@@ -7,7 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { errnoOf } from "./error.js";
 
 // A lock is a socket that its holder listens on. The kernel closes it however the holder ends, so
-// there is no stale time to wait out and no process id to mistake, even between containers. Each
+// there is no timeout for stale locks and no process id that could be reused, even between containers. Each
 // contender listens under a name of its own, and holds the lock if nobody else answers.
 
 const ATTEMPTS = 5;
@@ -20,7 +20,7 @@ async function listenOn(path: string): Promise<Release> {
   return () => server.close();
 }
 
-async function answers(path: string): Promise<boolean> {
+async function isListening(path: string): Promise<boolean> {
   const socket = connect(path);
   try {
     await once(socket, "connect");
@@ -34,18 +34,18 @@ async function answers(path: string): Promise<boolean> {
 
 async function contend(folder: string, prefix: string): Promise<Release | undefined> {
   const own = `${prefix}${randomBytes(6).toString("hex")}`;
-  // A rival that looks between our bind and our listen takes us for dead, and removes our socket.
+  // A contender that connects between our bind and our listen takes our socket for stale, and removes it.
   const release = await listenOn(join(folder, own)).catch((error: unknown) => {
     if (errnoOf(error) !== "ENOENT") throw error;
   });
   if (!release) return undefined;
-  let rivals = false;
+  let isContested = false;
   for (const file of readdirSync(folder)) {
     if (file === own || !file.startsWith(prefix)) continue;
-    if (await answers(join(folder, file))) rivals = true;
+    if (await isListening(join(folder, file))) isContested = true;
     else rmSync(join(folder, file), { force: true });
   }
-  if (!rivals && existsSync(join(folder, own))) return release;
+  if (!isContested && existsSync(join(folder, own))) return release;
   release();
   return undefined;
 }
@@ -71,7 +71,7 @@ export async function acquireLock(folder: string, name: string): Promise<Release
   let release: Release | undefined;
   try {
     for (let attempt = 0; !release && attempt < ATTEMPTS; attempt++) {
-      // Two that arrive together both step back; chance parts them.
+      // Two contenders that arrive together both give up, so each retries after a random pause.
       if (attempt > 0) await sleep(randomInt(1, 10 * 2 ** attempt));
       release = await contend(existsSync(short) ? short : folder, prefix);
     }

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { type FileHandle, open, rename, rm, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 
-/** How the name of a file ends while it is being written. Only a crash leaves one behind. */
+/** The suffix of a file while it is being written. Only a crash leaves one behind. */
 export const PARTIAL = ".partial";
 
 export interface ReplaceOptions {

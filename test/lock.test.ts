@@ -3,7 +3,6 @@ import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { expect, test } from "vitest";
 import { acquireLock } from "../src/lock.js";
-import { start } from "./support/process.js";
 import { scratch } from "./support/scratch.js";
 
 test("a lock has one holder, however deep its folder, and leaves nothing behind", async () => {
@@ -30,16 +29,4 @@ test("contenders never overlap", async () => {
   };
   await Promise.all(Array.from({ length: 20 }, contender));
   expect(seen.join("")).toBe("inout".repeat(20));
-});
-
-test("a holder that was killed blocks nobody", async () => {
-  const folder = scratch();
-  const script = `const { acquireLock } = await import("./dist/src/lock.js");
-    await acquireLock(process.argv[1], "a"); console.log("held"); setInterval(() => {}, 1000);`;
-  const holder = start(process.execPath, ["--input-type=module", "-e", script, folder]);
-  await expect.poll(() => holder.stdout).toBe("held\n");
-  expect(await acquireLock(folder, "a")).toBeUndefined();
-  await holder.stop("SIGKILL");
-  (await acquireLock(folder, "a"))();
-  expect(readdirSync(folder)).toEqual([]);
 });

@@ -25,7 +25,7 @@ export interface Server {
 
 const flagsFor = ({ recursive }: Server): number => (recursive ? FLAG.RD : 0);
 
-export function explain(error: unknown): string {
+export function describeFailure(error: unknown): string {
   return error instanceof Error && error.name === "AbortError" ? "no answer in time" : causeOf(error);
 }
 
@@ -49,8 +49,8 @@ export async function ask(
   }
 }
 
-/** Throws unless the reply says what the name holds, be that nothing. */
-export function answered(reply: Message): Message {
+/** Throws unless the reply gives the records at the name, or says that there are none. */
+export function requireAnswer(reply: Message): Message {
   if (reply.rcode === RCODE.NOERROR || reply.rcode === RCODE.NXDOMAIN) return reply;
   throw new Error(`it answered ${rcodeName(reply.rcode)} for ${reply.questions[0]?.name ?? "the query"}`);
 }
@@ -64,7 +64,7 @@ async function pipeline(server: Server, waiting: Set<string>, sets: Map<string, 
     );
     socket.write(Buffer.concat(queries.map(frame)));
     for await (const bytes of unframe(socket)) {
-      const { questions, answers } = answered(parseMessage(bytes));
+      const { questions, answers } = requireAnswer(parseMessage(bytes));
       const name = questions[0]?.name ?? "";
       const texts = answers.filter((record) => record.type === TYPE.TXT && record.class === CLASS.IN);
       if (waiting.delete(name)) {
@@ -81,7 +81,7 @@ async function pipeline(server: Server, waiting: Set<string>, sets: Map<string, 
   }
 }
 
-/** The TXT records at each name. It uses TCP, where no rate limit takes so many queries for an attack. */
+/** The TXT records at each name. It uses TCP, because response rate limiting would drop so many queries over UDP. */
 export async function askTexts(server: Server, names: readonly string[]): Promise<Map<string, TxtRecord[]>> {
   const sets = new Map<string, TxtRecord[]>();
   for (let start = 0; start < names.length; start += PIPELINE) {

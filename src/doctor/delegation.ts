@@ -4,7 +4,7 @@ import type { Message } from "../dns/wire/message.js";
 import { readName } from "../dns/wire/name.js";
 import { formatAddress } from "../input/address.js";
 import type { Registry } from "../registry/registry.js";
-import { answered, ask, explain, type Server } from "./ask.js";
+import { ask, describeFailure, requireAnswer, type Server } from "./ask.js";
 import { type Finding, failure, ok, warning } from "./finding.js";
 
 export interface Delegation {
@@ -36,7 +36,7 @@ async function locate(resolver: Server, host: string, port: number): Promise<Ser
     .map((address) => ({ label: `${host} (${formatAddress(address)})`, address }));
 }
 
-/** Whom the parent zone names. A resolver repeats the zone's own list, so only the parent's servers can say. */
+/** The name servers that the parent zone delegates to. A resolver repeats the zone's own list, so only the parent's servers can say. */
 async function delegatedTo(resolver: Server, zone: string, port: number): Promise<string[] | undefined> {
   try {
     const parent = zoneIn(await ask(resolver, zone.replace(/^[^.]*\.?/, ""), TYPE.SOA));
@@ -44,7 +44,7 @@ async function delegatedTo(resolver: Server, zone: string, port: number): Promis
     const hosts = nameserversIn(await ask(resolver, parent, TYPE.NS), parent).slice(0, 2);
     const servers = (await Promise.all(hosts.map((host) => locate(resolver, host, port)))).flat();
     return nameserversIn(
-      await Promise.any(servers.map(async (server) => answered(await ask(server, zone, TYPE.NS)))),
+      await Promise.any(servers.map(async (server) => requireAnswer(await ask(server, zone, TYPE.NS)))),
       zone,
     );
   } catch {
@@ -97,7 +97,7 @@ export async function checkDelegation(
 ): Promise<Delegation> {
   const { name } = registry;
   try {
-    const reply = answered(await ask(resolver, name, TYPE.SOA));
+    const reply = requireAnswer(await ask(resolver, name, TYPE.SOA));
     const zone = zoneIn(reply);
     if (zone === undefined) throw new Error("its reply names no zone");
     if (reply.flags & FLAG.AA && !(reply.flags & FLAG.RA)) {
@@ -110,21 +110,23 @@ export async function checkDelegation(
         direct: true,
       };
     }
-    const hosts = nameserversIn(answered(await ask(resolver, zone, TYPE.NS)), zone);
+    const hosts = nameserversIn(requireAnswer(await ask(resolver, zone, TYPE.NS)), zone);
     const finding = compare(registry, zone, hosts, await delegatedTo(resolver, zone, port));
     if (finding.level === "error") return { findings: [finding], zone: undefined, servers: [] };
     const located = await Promise.all(hosts.map((host) => locate(resolver, host, port)));
-    const lost = hosts
+    const unresolved = hosts
       .filter((_, index) => located[index]?.length === 0)
       .map((host) =>
         failure("delegation", `the name server ${host} has no address`, "give it an A or AAAA record"),
       );
-    return { findings: [finding, ...lost], zone, servers: located.flat() };
+    return { findings: [finding, ...unresolved], zone, servers: located.flat() };
   } catch (error) {
-    const mend =
+    const remedy =
       "check --resolver, the NS records in the parent zone, and that those servers are running and open on port 53";
     return {
-      findings: [failure("delegation", `${resolver.label} cannot resolve ${name}: ${explain(error)}`, mend)],
+      findings: [
+        failure("delegation", `${resolver.label} cannot resolve ${name}: ${describeFailure(error)}`, remedy),
+      ],
       zone: undefined,
       servers: [],
     };

@@ -1,7 +1,7 @@
 import { formatDuration } from "../input/duration.js";
 import { formatTime } from "../input/time.js";
 import { describeFields, plural, someOf } from "../reconcile/describe.js";
-import { desiredEntries } from "../reconcile/desired.js";
+import { desiredEntries, findEntry } from "../reconcile/desired.js";
 import { plan } from "../reconcile/plan.js";
 import { entryNames } from "../reconcile/plan-active.js";
 import type { TxtRecord } from "../reconcile/provider.js";
@@ -9,19 +9,23 @@ import { type Live, type RegistryKeys, recognise } from "../reconcile/recognise.
 import type { Reason, Step } from "../reconcile/step.js";
 import type { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { decodeEntry } from "../records/entry.js";
+import { parseMarker } from "../records/marker.js";
+import { markerName } from "../records/names.js";
 import { type Registry, stateOf } from "../registry/registry.js";
-import { askTexts, explain, type Server } from "./ask.js";
+import { askTexts, describeFailure, type Server } from "./ask.js";
 import { type Finding, failure, ok, warning } from "./finding.js";
+import { checkMarkers, checkOutdated } from "./markers.js";
 
 const SOON_SECONDS = 7 * 86_400;
 
 const PUBLISH = "run apply, or see the daemon's /status for why it is behind";
 
-type Trouble = Reason | "lapsed" | "ttl";
+/** A "marker" step is reported by {@link checkMarkers}. */
+type Discrepancy = Reason | "lapsed" | "ttl";
 
-const TROUBLES: Record<
-  Exclude<Trouble, "marker">,
-  readonly [level: typeof failure, what: string, mend: string]
+const DISCREPANCIES: Record<
+  Exclude<Discrepancy, "marker">,
+  readonly [level: typeof failure, what: string, remedy: string]
 > = {
   new: [failure, "missing", PUBLISH],
   edited: [failure, "not as in the file", PUBLISH],
@@ -43,7 +47,7 @@ const TROUBLES: Record<
   ttl: [warning, "served with another TTL", PUBLISH],
 };
 
-export interface Examination {
+export interface Expected {
   readonly registry: Registry;
   readonly keys: RegistryKeys;
   readonly cache: VerifiedRecordCache;
@@ -51,23 +55,27 @@ export interface Examination {
   readonly signal: AbortSignal;
 }
 
-function troubleOf({ entry, reason, fields }: Step, live: Live, now: number): Trouble {
+function discrepancyOf({ entry, reason, fields }: Step, live: Live, now: number): Discrepancy {
   const records = live.get(entry.toLowerCase()) ?? [];
   if (reason === "drift" && fields.length > 0 && records.every(({ signedBy }) => signedBy)) return "ttl";
-  const upkeep = reason === "renewal" || reason === "key rotation";
-  return upkeep && records.some(({ claims }) => claims && claims.exp <= now) ? "lapsed" : reason;
+  const isResigning = reason === "renewal" || reason === "key rotation";
+  return isResigning && records.some(({ claims }) => claims && claims.exp <= now) ? "lapsed" : reason;
 }
 
-/** Text that is no entry may come from a wildcard, and a resolver counts TTLs down. Neither is a fault. */
+/** Text that is no entry or marker may come from a wildcard, and a resolver counts TTLs down. Neither is a fault. */
 function comparable(records: readonly TxtRecord[], { recursive }: Server, { ttl }: Registry): TxtRecord[] {
   return records
-    .filter(({ text }) => decodeEntry(text))
+    .filter(({ text }) => decodeEntry(text) ?? parseMarker(text))
     .map((record) => (recursive && record.ttl <= ttl ? { ...record, ttl } : record));
 }
 
-/** Every name at which the file puts an entry, or has taken one away. */
+/** Every name at which the file puts an entry, has taken one away, or may have left a marker. */
 function namesOf(registry: Registry): string[] {
-  return [...new Set([...desiredEntries(registry)].flatMap((desired) => entryNames(desired, registry)))];
+  const names = [...desiredEntries(registry)].flatMap((desired) => [
+    ...entryNames(desired, registry),
+    markerName(registry.name, desired.region.id, desired.capability?.name),
+  ]);
+  return [...new Set(names)];
 }
 
 /**
@@ -76,7 +84,7 @@ function namesOf(registry: Registry): string[] {
  */
 export async function checkEntries(
   server: Server,
-  { registry, keys, cache, now, signal }: Examination,
+  { registry, keys, cache, now, signal }: Expected,
   absent: ReadonlySet<string> = new Set(),
 ): Promise<{ findings: Finding[]; absent: string[] }> {
   let sets: Map<string, TxtRecord[]>;
@@ -86,41 +94,43 @@ export async function checkEntries(
       namesOf(registry).filter((name) => !absent.has(name)),
     );
   } catch (error) {
-    const message = `${server.label} cannot be asked for the entries over TCP: ${explain(error)}`;
+    const message = `${server.label} cannot be asked for the entries over TCP: ${describeFailure(error)}`;
     return { findings: [failure("entries", message, "check its log, and that TCP reaches it")], absent: [] };
   }
   for (const [name, records] of sets) sets.set(name, comparable(records, server, registry));
   const live = await recognise({ sets }, registry.name, keys, cache, signal);
-  const { steps, liveEntries } = plan(live, { registry, now, wildcards: false });
+  const { steps, outdated, liveEntries } = plan(live, { registry, now, wildcards: false });
 
-  const findings = Object.entries(TROUBLES).flatMap(([trouble, [level, what, mend]]) => {
-    const found = steps.filter((step) => troubleOf(step, live, now) === trouble);
+  const findings = Object.entries(DISCREPANCIES).flatMap(([discrepancy, [level, what, remedy]]) => {
+    const found = steps.filter((step) => discrepancyOf(step, live, now) === discrepancy);
     const [first] = found;
     if (!first) return [];
     const detail = found.length === 1 && first.fields.length > 0 ? ` (${describeFields(first)})` : "";
     const advice = server.recursive
-      ? `if the name servers have it right, wait out the TTL of ${registry.ttl} s; else ${mend}`
-      : mend;
+      ? `if the name servers have it right, wait out the TTL of ${registry.ttl} s; else ${remedy}`
+      : remedy;
     return level(
       "entries",
       `${server.label}: ${what}: ${someOf(found.map(({ entry }) => entry))}${detail}`,
       advice,
     );
   });
-  return {
-    findings:
-      findings.length > 0
-        ? findings
-        : [
-            ok(
-              "entries",
-              `${server.label} agrees with the file on ${plural(liveEntries, "entry", "entries")}`,
-            ),
-          ],
-    absent: steps
-      .filter(({ action }) => action === "add")
-      .flatMap(({ edits }) => edits.map(({ name }) => name)),
-  };
+  findings.push(...checkOutdated(server, outdated));
+  if (findings.length === 0) {
+    const count = plural(liveEntries, "entry", "entries");
+    findings.push(ok("entries", `${server.label} agrees with the file on ${count}`));
+  }
+  // Only writers read markers, and they ask the name server, so a resolver's cached view of them is of no account.
+  if (!server.recursive) findings.push(...checkMarkers(server, live, steps));
+
+  const heldNames = outdated
+    .flatMap(({ entry }) => findEntry(registry, entry.toLowerCase()) ?? [])
+    .flatMap((desired) => entryNames(desired, registry))
+    .filter((name) => !sets.get(name)?.length);
+  const newNames = steps
+    .filter(({ action }) => action === "add")
+    .flatMap(({ edits }) => edits.map(({ name }) => name));
+  return { findings, absent: [...newNames, ...heldNames] };
 }
 
 export function checkExpiry(registry: Registry, now: number): Finding {

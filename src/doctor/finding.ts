@@ -1,9 +1,16 @@
 /** An "error" stops a token from verifying, or lets a revoked one through. A "warning" may come to that. */
 export interface Finding {
   readonly level: "ok" | "warning" | "error";
-  readonly check: "delegation" | "reachability" | "serials" | "entries" | "negative_ttl" | "expiry";
+  readonly check:
+    | "delegation"
+    | "reachability"
+    | "serials"
+    | "entries"
+    | "markers"
+    | "negative_ttl"
+    | "expiry";
   readonly message: string;
-  /** What to do about it. */
+  /** What to do about it. The JSON output has this name. */
   readonly mend: string | null;
 }
 

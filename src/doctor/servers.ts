@@ -5,18 +5,18 @@ import { errnoOf } from "../error.js";
 import { formatDuration } from "../input/duration.js";
 import { WILDCARD_TEXT, wildcardName } from "../records/names.js";
 import { type Registry, stateOf } from "../registry/registry.js";
-import { answered, ask, askTexts, explain, type Server } from "./ask.js";
+import { ask, askTexts, describeFailure, requireAnswer, type Server } from "./ask.js";
 import { type Finding, failure, ok, warning } from "./finding.js";
 
 /** A server that answers for the zone, over TCP at least. */
-export interface Reached extends Server {
+export interface AuthoritativeServer extends Server {
   readonly primary: string;
   readonly serial: number;
   readonly negativeTtl: number;
 }
 
-async function askSoa(server: Server, zone: string, transport: "udp" | "tcp"): Promise<Reached> {
-  const { bytes, flags, answers, authorities } = answered(await ask(server, zone, TYPE.SOA, transport));
+async function askSoa(server: Server, zone: string, transport: "udp" | "tcp"): Promise<AuthoritativeServer> {
+  const { bytes, flags, answers, authorities } = requireAnswer(await ask(server, zone, TYPE.SOA, transport));
   const soa = [...answers, ...authorities].find(({ type }) => type === TYPE.SOA);
   if (!soa || !(flags & FLAG.AA)) throw new Error(`it is not authoritative for ${zone}`);
   const { serial, minimum } = readSoa(soa.data);
@@ -31,7 +31,7 @@ async function askSoa(server: Server, zone: string, transport: "udp" | "tcp"): P
 export async function checkReachability(
   server: Server,
   zone: string,
-): Promise<{ findings: Finding[]; reached: Reached | undefined }> {
+): Promise<{ findings: Finding[]; reached: AuthoritativeServer | undefined }> {
   const [udp, tcp] = await Promise.allSettled([askSoa(server, zone, "udp"), askSoa(server, zone, "tcp")]);
   const findings = Object.entries({ UDP: udp, TCP: tcp }).flatMap(([transport, result]) => {
     if (result.status === "fulfilled") return [];
@@ -46,11 +46,11 @@ export async function checkReachability(
         "run doctor where there is IPv6",
       );
     }
-    const mend = `check that it runs and has the zone, and open its port for ${transport}`;
+    const remedy = `check that it runs and has the zone, and open its port for ${transport}`;
     return failure(
       "reachability",
-      `${server.label} fails over ${transport}: ${explain(result.reason)}`,
-      mend,
+      `${server.label} fails over ${transport}: ${describeFailure(result.reason)}`,
+      remedy,
     );
   });
   return {
@@ -61,7 +61,7 @@ export async function checkReachability(
 }
 
 /** Only copies of one primary's zone are compared: two providers number theirs each in its own way. */
-export function checkSerials(servers: readonly Reached[]): Finding[] {
+export function checkSerials(servers: readonly AuthoritativeServer[]): Finding[] {
   return [...new Set(servers.map(({ primary }) => primary))].map((primary) => {
     const copies = servers.filter((server) => server.primary === primary);
     const serials = new Set(copies.map(({ serial }) => serial));
@@ -78,7 +78,7 @@ export function checkSerials(servers: readonly Reached[]): Finding[] {
 }
 
 export async function checkNegativeTtl(
-  server: Reached,
+  server: AuthoritativeServer,
   { name, ttl, regions }: Registry,
   now: number,
 ): Promise<Finding> {
@@ -94,10 +94,10 @@ export async function checkNegativeTtl(
       `${cached}, and each region's wildcard keeps that from delaying a new capability`,
     );
   }
-  const mend = `lower the zone's SOA minimum to ${ttl}; on Route 53 and Cloudflare, run apply to publish the wildcards`;
+  const remedy = `lower the zone's SOA minimum to ${ttl}; on Route 53 and Cloudflare, run apply to publish the wildcards`;
   return warning(
     "negative_ttl",
     `${cached}, so an entry that was looked up before it was added stays locked out that long`,
-    mend,
+    remedy,
   );
 }

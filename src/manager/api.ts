@@ -8,7 +8,7 @@ import type { Host } from "./host.js";
 import { overviewOf, stampOf } from "./overview.js";
 import { planTarget, publishTarget } from "./targets.js";
 
-/** The page takes the types of its calls from here. They are no public interface. */
+/** The page takes the types of its calls from here. They are not a public interface. */
 export type Api = ReturnType<typeof createApi>;
 
 function call<Input, Output extends object | null>(
@@ -37,7 +37,9 @@ export function createApi(host: Host, followed: FollowedRegistry) {
       return stamp === stampOf(followed, now) ? null : overviewOf(followed, host, now);
     }),
     entry: call(entry, ({ id }) => describeEntry(followed.registry, id)),
-    dns: call(entry, ({ id }) => compareWithDns(host, followed.registry, id)),
+    dns: call(entry, ({ id }) =>
+      compareWithDns(host, followed.registry, id, followed.view.status !== "valid"),
+    ),
     token: call(
       z.object({ token: z.string(), against: z.enum(["dns", "file"]), audience: z.string().optional() }),
       (question) => debugToken(host, followed.registry, question),

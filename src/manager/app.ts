@@ -1,10 +1,10 @@
-import { readFileSync } from "node:fs";
+import { readFile } from "node:fs/promises";
 import { Hono } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import { secureHeaders } from "hono/secure-headers";
 import { causeOf, RegionError } from "../error.js";
 import { formatBytes } from "../input/text.js";
-import { type Access, isOwnHost } from "./access.js";
+import { type Access, isLoopbackHost } from "./access.js";
 import type { Api } from "./api.js";
 
 /** Twice the largest key or token. */
@@ -35,12 +35,13 @@ const HEADERS = secureHeaders({
   },
 });
 
-/** The page, which holds no data, and behind the session the calls that it makes. */
+/** Serves the page, which holds no data, to anyone on loopback, and its API only to the session. */
 export function createApp(api: Api, access: Access): Hono {
   const app = new Hono().use(HEADERS).use(async (c, next) => {
     const host = c.req.header("host");
     c.header("Cache-Control", "no-store");
-    if (!isOwnHost(host)) return c.json({ message: "the manager answers only at a loopback address" }, 403);
+    if (!isLoopbackHost(host))
+      return c.json({ message: "the manager answers only at a loopback address" }, 403);
     if (c.req.method === "POST" && c.req.header("origin") !== `http://${host}`) {
       return c.json({ message: "the request is not from the manager's own page" }, 403);
     }
@@ -48,8 +49,10 @@ export function createApp(api: Api, access: Access): Hono {
   });
 
   for (const [path, file, type] of ASSETS) {
-    const content = readFileSync(new URL(`page/${file}`, import.meta.url), "utf8");
-    app.get(path, (c) => c.body(content, 200, { "Content-Type": `${type}; charset=utf-8` }));
+    const url = new URL(`page/${file}`, import.meta.url);
+    app.get(path, async (c) =>
+      c.body(await readFile(url, "utf8"), 200, { "Content-Type": `${type}; charset=utf-8` }),
+    );
   }
 
   app.post("/session", (c) => {
@@ -58,7 +61,9 @@ export function createApp(api: Api, access: Access): Hono {
   });
 
   app.use("/api/*", async (c, next) =>
-    access.admits(c.req.header("authorization")) ? next() : c.json({ message: "there is no session" }, 401),
+    access.hasSession(c.req.header("authorization"))
+      ? next()
+      : c.json({ message: "there is no session" }, 401),
   );
   app.use(
     "/api/*",

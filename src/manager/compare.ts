@@ -1,90 +1,138 @@
+import { getServers } from "node:dns/promises";
 import { lookUpEntry } from "../client/dns.js";
 import { DEFAULT_TIMEOUT_MS } from "../client/registry.js";
-import { quoted, RegionError } from "../error.js";
-import { type Desired, desiredEntries, differences } from "../reconcile/desired.js";
-import { type Claims, isCapability, keysOf } from "../records/claims.js";
-import { decodeEntry, type RegistryKey, signerOf } from "../records/entry.js";
+import { StubResolver } from "../client/stub-resolver.js";
+import { causeOf, quoted, RegionError } from "../error.js";
+import { parseAddress } from "../input/address.js";
+import { type Desired, differences, findEntry } from "../reconcile/desired.js";
+import { markerIn } from "../reconcile/generations.js";
+import { planEntry } from "../reconcile/plan.js";
+import { isEntry, type Live, type LiveRecord, recognise } from "../reconcile/recognise.js";
+import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
+import { type Claims, generationOf, isCapability, keysOf } from "../records/claims.js";
 import { fingerprint } from "../records/keys.js";
-import { capabilityName, regionName } from "../records/names.js";
-import { type Registry, stateOf } from "../registry/registry.js";
+import { capabilityName, markerName, regionName, splitEntryId } from "../records/names.js";
+import { listedState } from "../registry/edit/list.js";
+import type { Registry } from "../registry/registry.js";
 import type { Host } from "./host.js";
 
 /** A registry publishes one. Each further one costs a signature check, and shows nothing new. */
 const MAX_RECORDS = 8;
 
 export type Verdict =
-  "in step" | "withdrawn" | "missing" | "lingering" | "different" | "unsigned" | "lapsed" | "several";
-
-export function findEntry(registry: Registry, id: string): Desired | undefined {
-  for (const desired of desiredEntries(registry)) if (desired.id === id) return desired;
-  return undefined;
-}
+  | "in step"
+  | "withdrawn"
+  | "missing"
+  | "lingering"
+  | "different"
+  | "unsigned"
+  | "lapsed"
+  | "several"
+  | "outdated";
 
 function requireEntry(registry: Registry, id: string): Desired {
-  const desired = findEntry(registry, id);
+  const desired = findEntry(registry, id.toLowerCase());
   if (desired) return desired;
   throw new RegionError("entry_not_found", `${quoted(id)} is not in the file`);
 }
 
+function dnsNameOf(registry: Registry, id: string): string {
+  const [region, capability] = splitEntryId(id);
+  return capability ? capabilityName(registry.name, region, capability) : regionName(registry.name, region);
+}
+
 /** What the file has for an entry, beyond what the list shows. */
 export function describeEntry(registry: Registry, id: string) {
-  const { region, capability, lifetime } = requireEntry(registry, id);
+  const { capability, lifetime } = requireEntry(registry, id);
+  const { active, exp, created, updated, generation = 0 } = lifetime;
   return {
-    name: capability
-      ? capabilityName(registry.name, region.id, capability.name)
-      : regionName(registry.name, region.id),
-    lifetime: {
-      active: lifetime.active,
-      exp: lifetime.exp,
-      created: lifetime.created,
-      updated: lifetime.updated,
-    },
+    name: dnsNameOf(registry, id),
+    lifetime: { active, exp, created, updated, generation },
     pems: capability?.keys.map(({ pem }) => pem) ?? [],
   };
 }
 
-async function readRecord(jwt: string, claims: Claims, keys: readonly RegistryKey[], { name }: Registry) {
-  const signer = (claims.iss ?? name) === name ? await signerOf(jwt, keys) : undefined;
+async function lookUpMarkers({ resolvers }: Host, name: string): Promise<string[]> {
+  const servers = (resolvers.length > 0 ? resolvers : getServers()).map((each) => parseAddress(each, 53));
+  try {
+    return await new StubResolver(servers, DEFAULT_TIMEOUT_MS).resolveTxt(name);
+  } catch (error) {
+    throw new RegionError("registry_unreachable", `cannot look up ${name}: ${causeOf(error)}`);
+  }
+}
+
+/** The records and markers that DNS returns for these entries, with their signatures checked. */
+async function lookUp(
+  host: Host,
+  registry: Registry,
+  ids: readonly string[],
+  cache: VerifiedRecordCache,
+): Promise<Live> {
+  const options = { resolvers: host.resolvers, timeout: DEFAULT_TIMEOUT_MS };
+  const sets = new Map<string, Array<{ text: string; ttl: number }>>();
+  const put = (name: string, texts: readonly string[]): void => {
+    sets.set(
+      name,
+      texts.slice(0, MAX_RECORDS).map((text) => ({ text, ttl: registry.ttl })),
+    );
+  };
+  let hasEntries = false;
+  for (const id of ids) {
+    const [region, capability] = splitEntryId(id);
+    const texts = await lookUpEntry(registry.name, { region, capability }, options);
+    hasEntries ||= texts.length > 0;
+    put(dnsNameOf(registry, id), texts);
+    const name = markerName(registry.name, region, capability);
+    put(name, await lookUpMarkers(host, name));
+  }
+  // A registry that has published nothing yet may have no key to check with.
+  const keys = hasEntries ? host.verifyingKeys(registry) : [];
+  return recognise({ sets }, registry.name, keys, cache, host.signal);
+}
+
+function recordView({ record, claims }: LiveRecord & { readonly claims: Claims }) {
   const { active, exp, until, created, updated } = claims;
   return {
-    jwt,
-    signer: signer && fingerprint(signer.pem),
-    lifetime: { active, exp, until, created, updated },
+    jwt: record.text,
+    lifetime: { active, exp, until, created, updated, generation: generationOf(claims) },
     alias: isCapability(claims) ? undefined : claims.alias,
     fingerprints: isCapability(claims) ? keysOf(claims).map(fingerprint) : [],
   };
 }
 
-/** What DNS returns for an entry, and how that stands to the file. */
-export async function compareWithDns(host: Host, registry: Registry, id: string) {
-  const desired = requireEntry(registry, id);
-  const names = { region: desired.region.id, capability: desired.capability?.name };
-  const texts = await lookUpEntry(registry.name, names, {
-    resolvers: host.resolvers,
-    timeout: DEFAULT_TIMEOUT_MS,
-  });
-  const records = await Promise.all(
-    texts.slice(0, MAX_RECORDS).flatMap((jwt) => {
-      const claims = decodeEntry(jwt);
-      if (!claims) return [];
-      const differing = differences(desired, claims, registry.lease !== undefined).map(({ field }) => field);
-      return readRecord(jwt, claims, host.verifyingKeys(registry), registry).then((record) => ({
-        ...record,
-        differing,
-      }));
-    }),
-  );
+/** What DNS returns for an entry, and how that compares with the file. `isPartial` says that the file has faults. */
+export async function compareWithDns(host: Host, registry: Registry, typed: string, isPartial: boolean) {
+  const desired = requireEntry(registry, typed);
+  const id = desired.id.toLowerCase();
+  const cache = new VerifiedRecordCache("manager");
+  const live = await lookUp(host, registry, [...new Set([desired.id, desired.region.id])], cache);
+  const now = Date.now();
+  const { outdated } = planEntry(id, (each) => live.get(each) ?? [], { registry, now, wildcards: false });
+  // A file with faults does not give aliases, nor the keys that it cannot read.
+  const isUnknown = (field: string): boolean =>
+    isPartial && (field === "alias" || (field === "publickey" && desired.capability?.keys.length === 0));
+  const signerOf = ({ signedBy, record }: LiveRecord): string | undefined => {
+    const pem = signedBy && cache.get(record.text)?.signer;
+    return pem && fingerprint(pem);
+  };
+  const records = (live.get(id) ?? []).filter(isEntry).map((record) => ({
+    ...recordView(record),
+    signer: signerOf(record),
+    differing: differences(desired, record.claims, registry.lease !== undefined)
+      .map(({ field }) => field)
+      .filter((field) => !isUnknown(field)),
+  }));
 
-  function judge(now: number): Verdict {
+  function judge(): Verdict {
     const [record, another] = records;
-    if (stateOf(now, desired.region, desired.lifetime) !== "active") {
+    if (listedState(now, desired.region, desired.lifetime) !== "active")
       return record ? "lingering" : "withdrawn";
-    }
+    if (outdated) return "outdated";
     if (!record) return "missing";
     if (another) return "several";
     if (!record.signer) return "unsigned";
     if (record.differing.length > 0) return "different";
     return record.lifetime.exp <= now ? "lapsed" : "in step";
   }
-  return { verdict: judge(Date.now()), records };
+  return { verdict: judge(), records, marker: markerIn(live.get(id) ?? []), outdated };
 }

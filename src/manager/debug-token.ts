@@ -1,11 +1,11 @@
 import { explain } from "../client/explain.js";
 import type { RegistrySettings } from "../client/types.js";
-import { claimsFor } from "../reconcile/desired.js";
+import { claimsFor, type Desired, findEntry } from "../reconcile/desired.js";
 import { isObject } from "../records/claims.js";
 import { decodeJws } from "../records/jws.js";
 import { entryId } from "../records/names.js";
-import { type Registry, stateOf } from "../registry/registry.js";
-import { findEntry } from "./compare.js";
+import { listedState } from "../registry/edit/list.js";
+import type { Registry } from "../registry/registry.js";
 import type { Host } from "./host.js";
 
 export interface TokenQuestion {
@@ -14,9 +14,15 @@ export interface TokenQuestion {
   readonly audience?: string | undefined;
 }
 
+/** A verifier takes a name only in the letter case in which it was signed. */
+function findExactly(registry: Registry, id: string): Desired | undefined {
+  const desired = findEntry(registry, id.toLowerCase());
+  return desired?.id === id ? desired : undefined;
+}
+
 /** One entry as an unsigned list of a registry document. An inactive one is kept, so that the refusal says so. */
 function itemsFor(registry: Registry, id: string, now: number): object[] {
-  const desired = findEntry(registry, id);
+  const desired = findExactly(registry, id);
   if (!desired) return [];
   return [{ ...claimsFor(desired, registry, now), active: desired.lifetime.active && desired.region.active }];
 }
@@ -48,7 +54,7 @@ export async function debugToken(host: Host, registry: Registry, question: Token
     token,
   );
 
-  const desired = findEntry(registry, caller);
+  const desired = findExactly(registry, caller);
   const isWellFormed = steps[0]?.outcome === "passed";
   return {
     accepted: result.ok,
@@ -56,7 +62,7 @@ export async function debugToken(host: Host, registry: Registry, question: Token
     steps,
     payload: isWellFormed ? JSON.stringify(payload, null, 2) : undefined,
     caller: isWellFormed
-      ? { id: caller, state: desired && stateOf(now, desired.region, desired.lifetime) }
+      ? { id: caller, state: desired && listedState(now, desired.region, desired.lifetime) }
       : undefined,
   };
 }

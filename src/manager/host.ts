@@ -1,18 +1,25 @@
-import type { OpenTarget } from "../reconcile/pass.js";
-import type { RegistryKeys } from "../reconcile/recognise.js";
+import type { OpenTarget, Pass, WritingPass } from "../reconcile/pass.js";
 import type { RegistryKey } from "../records/entry.js";
 import type { Registry, Target } from "../registry/registry.js";
-import type { Signer } from "../signing/signer.js";
 
-/** What only the command line may pick. Each function throws a RegionError that says what is missing. */
+/** A pass over the files as they are now, as `apply` would make it. */
+export interface ManagerPass {
+  readonly pass: Pass & Pick<WritingPass, "signer">;
+  /** The faults of the files. With any, the pass only withdraws what they plainly revoke. */
+  readonly faults: string | undefined;
+}
+
+/**
+ * What the command that hosts the manager gives it, since only the command line picks keys and providers.
+ * Each function throws a RegionError that says what is missing.
+ */
 export interface Host {
   readonly file: string;
-  /** As `ADDR:PORT`. With none, the system's. */
+  /** As `ADDR:PORT`. With none, the system's are asked. */
   readonly resolvers: readonly string[];
   readonly signal: AbortSignal;
   /** What live entries are checked with: the pinned keys, or else the one that `serve` would sign with. */
   verifyingKeys(registry: Registry): readonly RegistryKey[];
-  pinnedKeys(registry: Registry): RegistryKeys;
-  signingKey(registry: Registry): Signer;
+  preparePass(): ManagerPass;
   openTarget(target: Target, registry: Registry): OpenTarget;
 }

@@ -9,7 +9,7 @@ import type { Host } from "./host.js";
 export interface Manager {
   readonly handler: RequestListener;
   /** The path that opens the page, once. The code is in the fragment, which reaches no log and no Referer. */
-  readonly entrance: string;
+  readonly path: string;
 }
 
 /** Follows the file until the host's signal aborts. */
@@ -21,6 +21,6 @@ export async function startManager(host: Host): Promise<Manager> {
   const app = createApp(createApi(host, followed), access);
   return {
     handler: getRequestListener(app.fetch, { overrideGlobalObjects: false }),
-    entrance: `/#code=${access.code}`,
+    path: `/#code=${access.code}`,
   };
 }

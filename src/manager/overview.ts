@@ -18,10 +18,10 @@ export function overviewOf(followed: FollowedRegistry, { file, resolvers }: Host
     status,
     error,
     warnings,
+    includedFiles: [] as string[],
     resolvers,
     registry: registry && {
       name: registry.name,
-      finalRevocations: registry.finalRevocations ?? false,
       targets: registry.targets.map(({ name, provider }) => ({ name, provider })),
       entries: listRegistry(registry, now),
     },

@@ -1,13 +1,11 @@
 import { hash } from "node:crypto";
-import { causeOf, quoted, RegionError } from "../error.js";
-import { describeFields, describeProblem } from "../reconcile/describe.js";
+import { quoted, RegionError } from "../error.js";
+import { describeFields, describeOutdated, describeProblem } from "../reconcile/describe.js";
 import { digest } from "../reconcile/digest.js";
 import { reconcile } from "../reconcile/reconcile.js";
-import { review } from "../reconcile/review.js";
-import type { Step } from "../reconcile/step.js";
-import { loadRegistry } from "../registry/load.js";
+import { type Review, review } from "../reconcile/review.js";
+import { type Problem, type Step, unsignedClaims } from "../reconcile/step.js";
 import type { Registry } from "../registry/registry.js";
-import { CachingSigner } from "../signing/caching-signer.js";
 import type { Host } from "./host.js";
 
 const stepView = (step: Step) => ({
@@ -15,45 +13,51 @@ const stepView = (step: Step) => ({
   action: step.action,
   reason: step.reason,
   fields: describeFields(step),
+  marker: step.marker,
+  needsKey: unsignedClaims(step).length > 0,
 });
 
+/** Leases fall due and a marker's times move on while the user reads. Neither changes what was reviewed. */
+function hashOfPlan(registry: Registry, { steps, held, heldAdditions }: Review): string {
+  const shown = [steps.filter(({ reason }) => reason !== "renewal"), held, heldAdditions].map((list) =>
+    list.map((step) => stepView(step.reason === "marker" ? { ...step, fields: [] } : step)),
+  );
+  return hash("sha256", JSON.stringify([digest(registry), shown]));
+}
+
 async function reviewTarget(host: Host, name: string) {
-  // As `plan` and `apply` do: from the disk, and never from a last good copy.
-  const { registry } = loadRegistry(host.file);
-  const target = registry.targets.find((each) => each.name === name);
-  if (!target) throw new RegionError("invalid_value", `the file has no target ${quoted(name)}`);
-  const open = host.openTarget(target, registry);
-  const pass = { registry, keys: host.pinnedKeys(registry), now: Date.now(), signal: host.signal };
+  // As `plan` and `apply` do, this reads the disk, and never uses what the page last showed.
+  const { pass, faults } = host.preparePass();
+  const target = pass.registry.targets.find((each) => each.name === name);
+  if (!target) throw new RegionError("invalid_value", faults ?? `the file has no target ${quoted(name)}`);
+  const open = host.openTarget(target, pass.registry);
   const reviewed = await review(open, pass);
   await open.cache.save();
-  // Leases fall due while one reads, and renewing them changes nothing that was reviewed.
-  const shown = [reviewed.steps.filter(({ reason }) => reason !== "renewal"), reviewed.held];
-  const seal = hash("sha256", JSON.stringify([digest(registry), shown.map((steps) => steps.map(stepView))]));
-  return { open, pass, reviewed, seal };
+  return { open, pass, faults, reviewed, seal: hashOfPlan(pass.registry, reviewed) };
 }
 
-function whyNotSigning(host: Host, registry: Registry): string | undefined {
-  try {
-    host.signingKey(registry);
-    return undefined;
-  } catch (error) {
-    return causeOf(error);
-  }
+/** The page lists the outdated entries by themselves, with a way to restore each. */
+function otherProblems({ problems, outdated }: Pick<Review, "problems" | "outdated">): string[] {
+  const listed = new Set(describeOutdated(outdated).map(({ message }) => message));
+  return problems.filter(({ message }: Problem) => !listed.has(message)).map(describeProblem);
 }
 
-/** `seal` names the file and the plan together. */
+/** `seal` is a hash of the file and the plan. The page sends it back to publish exactly this plan. */
 export async function planTarget(host: Host, name: string) {
-  const { pass, reviewed, seal } = await reviewTarget(host, name);
+  const { pass, faults, reviewed, seal } = await reviewTarget(host, name);
   return {
     seal,
+    faults,
     steps: reviewed.steps.map(stepView),
-    held: reviewed.held.map(stepView),
-    problems: reviewed.problems.map(describeProblem),
-    cannotSign: whyNotSigning(host, pass.registry),
+    held: [...reviewed.held, ...reviewed.heldAdditions].map(stepView),
+    outdated: reviewed.outdated,
+    problems: otherProblems(reviewed),
+    warnings: reviewed.warnings.map(describeProblem),
+    cannotSign: pass.signerError,
   };
 }
 
-/** Applies a plan only if it is still the one that was shown. */
+/** Applies a plan only if it is still the one that was shown. Withdrawals go ahead without a signing key. */
 export async function publishTarget(host: Host, name: string, shown: string, force: boolean) {
   const { open, pass, reviewed, seal } = await reviewTarget(host, name);
   if (seal !== shown) {
@@ -62,10 +66,12 @@ export async function publishTarget(host: Host, name: string, shown: string, for
       "the plan has changed since it was shown, so nothing was published; review it again",
     );
   }
-  const signer = new CachingSigner(host.signingKey(pass.registry));
   const verdicts = force
     ? new Map([...reviewed.verdicts.keys()].map((entry) => [entry, false]))
     : reviewed.verdicts;
-  const { applied, problems, error } = await reconcile(open, { ...pass, signer, verdicts });
-  return { applied: applied.length, failures: [...problems.map(describeProblem), ...(error ? [error] : [])] };
+  const outcome = await reconcile(open, { ...pass, verdicts });
+  return {
+    applied: outcome.applied.length,
+    failures: [...otherProblems(outcome), ...(outcome.error ? [outcome.error] : [])],
+  };
 }

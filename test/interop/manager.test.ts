@@ -233,7 +233,7 @@ test("a pasted key rotates, a private one is not sent, and entries are restored,
   expect(entries[1].keys.map((key) => key.fingerprint)).toEqual([KEY, publicKey].map(fingerprint));
 });
 
-test("an edit against a stale copy is refused, and an invalid file can be mended by a revocation", async () => {
+test("an edit against a stale copy is refused, and an invalid file can be fixed by a revocation", async () => {
   const regions = { users: { leaver: { publickey_file: "leaver.pub" } } };
   const folder = registryFolder(registryYaml(regions), { "leaver.pub": KEY });
   const { page, press, sees, file, closed } = await visit(folder);
@@ -327,4 +327,5 @@ test("with no file the page says what to run and follows, and the link is no use
   await second.goto(manager.link);
   await second.getByText("This page needs a fresh link").waitFor();
   expect(await second.content()).not.toContain(NAME);
+  expect(await manager.stop()).toBe(0);
 });

@@ -19,8 +19,9 @@ import {
   stateOption,
   statePath,
 } from "../options.js";
+import { preparePass, signerFor } from "../publishing.js";
 import { stopSignal, untilAborted } from "../signals.js";
-import { pinnedKey, registryKeys, requireSigningKey } from "../signing-key.js";
+import { registryKeys } from "../signing-key.js";
 import { openTarget } from "../targets.js";
 
 interface Options extends FileOptions {
@@ -36,20 +37,27 @@ function parseLoopback(text: string): Address {
     : throwInvalidValue("the manager listens on loopback only; from another machine, use ssh -L");
 }
 
-async function manage(options: Options): Promise<void> {
-  const state = new StateFolder(statePath(options), createLog());
-  const host: Host = {
+export function createHost(options: Omit<Options, "open">, signal: AbortSignal): Host {
+  const log = createLog();
+  const state = new StateFolder(statePath(options), log);
+  return {
     file: options.file,
     resolvers: options.resolver ?? [],
-    signal: stopSignal(),
+    signal,
     verifyingKeys: (registry) => registryKeys(servingKey(options, registry), registry),
-    pinnedKeys: (registry) => registryKeys(pinnedKey(options, registry), registry),
-    signingKey: (registry) => requireSigningKey(options, registry),
-    openTarget: (target, { name }) => openTarget(target, name, state),
+    preparePass() {
+      const prepared = preparePass(options, signal);
+      return { pass: { ...prepared.pass, ...signerFor(options, prepared) }, faults: prepared.fault?.message };
+    },
+    openTarget: (target, { name }) => openTarget(target, name, state, log),
   };
+}
+
+async function manage(options: Options): Promise<void> {
+  const host = createHost(options, stopSignal());
   const manager = await startManager(host);
   const listener = await listenHttp(options.listen ?? { host: "127.0.0.1", port: 0 }, manager.handler);
-  const link = listener.url + manager.entrance;
+  const link = listener.url + manager.path;
   console.log(link);
   console.error("This link opens the Region Manager, and works once. Press Ctrl+C to stop.");
   if (options.open && process.stdout.isTTY && hasBrowser()) await openBrowser(link);

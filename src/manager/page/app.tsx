@@ -2,18 +2,18 @@ import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import type { Overview } from "./api.js";
 import { Notice, Problem } from "./controls.js";
-import { type Change, EditDialog, type Intent } from "./edit.js";
+import { EditDialog, type Intent, type SavedChange } from "./edit.js";
 import { Entries } from "./entries.js";
 import { EntryDialog } from "./entry.js";
 import { useHash, useOverview } from "./hooks.js";
 import { Targets } from "./targets.js";
-import { type HeldKey, TokenDebugger } from "./token.js";
+import { type TestKey, TokenDebugger } from "./token.js";
 import { Welcome } from "./welcome.js";
 
 const VIEWS = { "#entries": "Entries", "#targets": "Targets", "#token": "Token debugger" };
 
 function FileNotices({
-  overview: { file, exists, error, warnings, registry },
+  overview: { file, exists, status, error, warnings, registry },
 }: {
   overview: Overview;
 }): VNode {
@@ -21,7 +21,10 @@ function FileNotices({
     <>
       {error && (exists || registry) && (
         <Notice tone="bad">
-          <strong>{file} is invalid.</strong> {registry && "This is its last good content."}
+          <strong>{file} is invalid.</strong>{" "}
+          {status === "partial"
+            ? "You can still revoke entries and publish revocations. Everything else waits until these faults are fixed."
+            : registry && "This is what it last held."}
           <pre class="wrap">{error}</pre>
         </Notice>
       )}
@@ -41,16 +44,16 @@ function Workspace({
 }): VNode {
   const [opened, setOpened] = useState<string>();
   const [intent, setIntent] = useState<Intent>();
-  const [saved, setSaved] = useState<Change>();
-  const [held, setHeld] = useState<HeldKey>();
-  const { registry, file } = overview;
+  const [saved, setSaved] = useState<SavedChange>();
+  const [testKey, setTestKey] = useState<TestKey>();
+  const { registry } = overview;
   const entries = registry?.entries ?? [];
   const entry = entries.find(({ id }) => id === opened);
   useEffect(() => setSaved(undefined), [view]);
 
-  async function onSaved(change: Change): Promise<void> {
+  async function onSaved(change: SavedChange): Promise<void> {
     const { request, privateKey } = change;
-    if (privateKey && request.action === "capability") setHeld({ id: request.id, privateKey });
+    if (privateKey && request.action === "capability") setTestKey({ id: request.id, privateKey });
     await refresh();
     setIntent(undefined);
     setSaved(change);
@@ -58,8 +61,9 @@ function Workspace({
 
   function content(): VNode | undefined {
     if (!registry && overview.exists) return undefined;
-    if (registry && view === "#targets") return <Targets overview={overview} registry={registry} />;
-    if (registry && view === "#token") return <TokenDebugger registry={registry} held={held} />;
+    if (registry && view === "#targets")
+      return <Targets overview={overview} registry={registry} onEdit={setIntent} />;
+    if (registry && view === "#token") return <TokenDebugger registry={registry} testKey={testKey} />;
     if (entries.length > 0) return <Entries entries={entries} onOpen={setOpened} onEdit={setIntent} />;
     return <Welcome overview={overview} onAdd={() => setIntent({ action: "capability" })} />;
   }
@@ -69,7 +73,7 @@ function Workspace({
       <FileNotices overview={overview} />
       {saved && (
         <Notice tone="good">
-          <strong>Saved to {file}.</strong>{" "}
+          <strong>Saved to {saved.files.join(", ")}.</strong>{" "}
           {registry?.targets.length ? (
             <a href="#targets">Review and publish the change.</a>
           ) : (
@@ -90,8 +94,7 @@ function Workspace({
       {intent && (
         <EditDialog
           intent={intent}
-          file={file}
-          entries={entries}
+          overview={overview}
           onSaved={onSaved}
           onClose={() => setIntent(undefined)}
         />

@@ -1,7 +1,7 @@
 import type { VNode } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { EditRequest } from "../edits.js";
-import { call, type Entry } from "./api.js";
+import { call, type Entry, type Overview } from "./api.js";
 import { Dialog, Notice, Problem } from "./controls.js";
 import { CapabilityForm, ExpiryForm, RegionForm } from "./forms.js";
 import { useQuery, useTask } from "./hooks.js";
@@ -10,39 +10,48 @@ import { useQuery, useTask } from "./hooks.js";
 export interface Intent {
   readonly action: EditRequest["action"];
   readonly id?: string;
+  /** For a restore, the generation that the zone requires. */
+  readonly generation?: number;
 }
 
-export interface Change {
+interface Change {
   readonly request: EditRequest;
   readonly privateKey?: string;
 }
 
-const LINES: Record<string, string> = { "+": "added", "-": "removed", "@": "muted" };
+export interface SavedChange extends Change {
+  readonly files: readonly string[];
+}
+
+function classOfLine(line: string): string | undefined {
+  if (/^(@@|--- |\+\+\+ )/.test(line)) return "muted";
+  return { "+": "added", "-": "removed" }[line.charAt(0)];
+}
 
 interface ReviewProps {
   readonly file: string;
   readonly request: EditRequest;
   readonly onBack: (() => void) | undefined;
-  readonly onSaved: () => Promise<void>;
+  readonly onSaved: (files: readonly string[]) => Promise<void>;
 }
 
 /** The change to the file, and the button that makes exactly that change. */
 function Review({ file, request, onBack, onSaved }: ReviewProps): VNode {
   const preview = useQuery("", () => call("preview", request));
   const saving = useTask<void>();
-  const { ticket = "", diff = [], warnings = [] } = preview.value ?? {};
+  const { ticket = "", files = [], diff = [], warnings = [], faults = [] } = preview.value ?? {};
   const isStale = saving.failure?.code === "file_changed";
   const heading = useRef<HTMLParagraphElement>(null);
   useLayoutEffect(() => heading.current?.focus(), []);
 
   async function proceed(): Promise<void> {
     if (preview.busy || saving.busy) return;
-    if (!isStale) return saving.run(() => call("commit", { ticket }).then(onSaved));
+    if (!isStale) return saving.run(() => call("commit", { ticket }).then(() => onSaved(files)));
     saving.clear();
     await preview.again();
   }
 
-  const isGrave = request.action === "revoke" || request.action === "prune";
+  const isDestructive = request.action === "revoke" || request.action === "prune";
   return (
     <>
       <p ref={heading} tabIndex={-1} class="muted">
@@ -51,18 +60,23 @@ function Review({ file, request, onBack, onSaved }: ReviewProps): VNode {
           : diff.length > 0
             ? "This will change in "
             : "Nothing will change in "}
-        <code>{file}</code>
+        <code>{files.join(", ") || file}</code>
       </p>
       {warnings.map((warning) => (
         <Notice key={warning} tone="warn">
           <strong>Note:</strong> {warning}.
         </Notice>
       ))}
+      {faults.length > 0 && (
+        <Notice tone="warn">
+          <strong>Other faults remain.</strong> They do not stop this revocation, which can be published.
+        </Notice>
+      )}
       <Problem error={preview.failure ?? saving.failure} />
       {diff.length > 0 && (
         <pre class="diff">
           {diff.map((line, index) => (
-            <span key={index} class={LINES[line.charAt(0)]}>{`${line}\n`}</span>
+            <span key={index} class={classOfLine(line)}>{`${line}\n`}</span>
           ))}
         </pre>
       )}
@@ -74,7 +88,7 @@ function Review({ file, request, onBack, onSaved }: ReviewProps): VNode {
         )}
         <button
           type="button"
-          class={isGrave && !isStale ? "danger" : "primary"}
+          class={isDestructive && !isStale ? "danger" : "primary"}
           disabled={diff.length === 0}
           aria-busy={preview.busy || saving.busy}
           onClick={proceed}
@@ -87,7 +101,7 @@ function Review({ file, request, onBack, onSaved }: ReviewProps): VNode {
 }
 
 /** The title of an edit, and either the form that it needs or the request itself. */
-function stepsOf({ action, id = "" }: Intent, entries: readonly Entry[]) {
+function stepsOf({ action, id = "", generation }: Intent, entries: readonly Entry[]) {
   switch (action) {
     case "region":
       return { title: "Add a region", Form: RegionForm };
@@ -104,7 +118,7 @@ function stepsOf({ action, id = "" }: Intent, entries: readonly Entry[]) {
     case "restore":
       return entries.find((entry) => entry.id === id)?.state === "expired"
         ? { title: `Extend ${id}`, Form: ExpiryForm }
-        : { title: `Restore ${id}`, request: { action, id } };
+        : { title: `Restore ${id}`, request: { action, id, generation } };
     case "prune":
       return { title: "Delete the expired entries", request: { action } };
   }
@@ -112,13 +126,13 @@ function stepsOf({ action, id = "" }: Intent, entries: readonly Entry[]) {
 
 interface Props {
   readonly intent: Intent;
-  readonly file: string;
-  readonly entries: readonly Entry[];
-  readonly onSaved: (change: Change) => Promise<void>;
+  readonly overview: Overview;
+  readonly onSaved: (change: SavedChange) => Promise<void>;
   readonly onClose: () => void;
 }
 
-export function EditDialog({ intent, file, entries, onSaved, onClose }: Props): VNode {
+export function EditDialog({ intent, overview, onSaved, onClose }: Props): VNode {
+  const entries = overview.registry?.entries ?? [];
   const [{ title, Form, request }] = useState(() => stepsOf(intent, entries));
   const [change, setChange] = useState<Change | undefined>(request && { request });
   const form = useRef<HTMLDivElement>(null);
@@ -130,16 +144,17 @@ export function EditDialog({ intent, file, entries, onSaved, onClose }: Props): 
           <Form
             id={intent.id ?? ""}
             entries={entries}
+            files={overview.includedFiles}
             onSubmit={(request, privateKey) => setChange({ request, privateKey })}
           />
         </div>
       )}
       {change && (
         <Review
-          file={file}
+          file={overview.file}
           request={change.request}
           onBack={Form && (() => setChange(undefined))}
-          onSaved={() => onSaved(change)}
+          onSaved={(files) => onSaved({ ...change, files })}
         />
       )}
     </Dialog>

@@ -4,8 +4,7 @@ import { Dialog, Notice, Problem, StateBadge, type Tone } from "./controls.js";
 import type { Intent } from "./edit.js";
 import { utc } from "./format.js";
 import { useQuery } from "./hooks.js";
-
-type Live = Answer<"dns">["records"][number];
+import { describeOutdated, OUTDATED_ADVICE, RestoreButton } from "./outdated.js";
 
 const VERDICTS: Record<Answer<"dns">["verdict"], readonly [Tone, string, string]> = {
   "in step": ["good", "In step.", "DNS returns what the file says."],
@@ -27,6 +26,7 @@ const VERDICTS: Record<Answer<"dns">["verdict"], readonly [Tone, string, string]
   ],
   unsigned: ["bad", "Not signed by this registry.", "Verifiers refuse it. Publishing signs it again."],
   lapsed: ["bad", "The lease has run out.", "Verifiers refuse it. Publishing renews it."],
+  outdated: ["bad", "Held, not published.", OUTDATED_ADVICE],
   several: ["warn", "DNS returns several entries.", "The first is shown. Publishing leaves one."],
 };
 
@@ -40,12 +40,14 @@ interface Props {
 function Comparison({
   entry,
   file,
-  live,
+  dns,
 }: {
   entry: Entry;
   file: Answer<"entry">;
-  live: Live | undefined;
+  dns: Answer<"dns"> | undefined;
 }): VNode {
+  const live = dns?.records[0];
+  const marker = dns?.marker;
   const stamp = (time: number | undefined): string => (time === undefined ? "Not given" : utc(time));
   const yes = (active: boolean): string => (active ? "Yes" : "No");
   const keys = (fingerprints: string[]) => <code>{fingerprints.join("\n") || "None"}</code>;
@@ -68,6 +70,13 @@ function Comparison({
     ],
     ["created", "Created", stamp(file.lifetime.created), live && stamp(live.lifetime.created)],
     ["updated", "Updated", stamp(file.lifetime.updated), live && stamp(live.lifetime.updated)],
+    ["generation", "Generation", file.lifetime.generation, live?.lifetime.generation],
+    [
+      "marker",
+      "Revocation marker",
+      "–",
+      dns && (marker ? `Allows generation ${marker.generation} and up\nsince ${utc(marker.time)}` : "None"),
+    ],
     ["signer", "Signed by", "–", live && (live.signer ? keys([live.signer]) : "An unknown key")],
   ] as const;
   return (
@@ -101,6 +110,7 @@ export function EntryDialog({ entry, overview, onEdit, onClose }: Props): VNode 
     ? VERDICTS[dns.value.verdict]
     : ["plain" as const, "", "Asking DNS…"];
   const live = dns.value?.records[0];
+  const outdated = dns.value?.outdated;
   return (
     <Dialog title={id} onClose={onClose}>
       <p>
@@ -109,10 +119,10 @@ export function EntryDialog({ entry, overview, onEdit, onClose }: Props): VNode 
       <Problem error={file.failure ?? dns.failure} />
       {!dns.failure && (
         <Notice tone={tone}>
-          <strong>{headline}</strong> {detail}
+          <strong>{headline}</strong> {outdated && describeOutdated(outdated)} {detail}
         </Notice>
       )}
-      {file.value && <Comparison entry={entry} file={file.value} live={live} />}
+      {file.value && <Comparison entry={entry} file={file.value} dns={dns.value} />}
       <small>
         {overview.resolvers.length > 0
           ? `Asked ${overview.resolvers.join(", ")}.`
@@ -129,6 +139,7 @@ export function EntryDialog({ entry, overview, onEdit, onClose }: Props): VNode 
         <button type="button" onClick={() => onEdit({ action: "capability", id })}>
           {entry.capability === null ? "Add capability" : "Change key"}
         </button>
+        {outdated && <RestoreButton outdated={outdated} onEdit={onEdit} />}
         {entry.state !== "active" && (
           <button type="button" onClick={() => onEdit({ action: "restore", id })}>
             {entry.state === "revoked" ? "Restore" : "Extend"}

@@ -11,6 +11,8 @@ const EXPIRY = "A duration from now (8h, 30d), a date (2057-01-01), or never.";
 export interface FormProps {
   readonly id: string;
   readonly entries: readonly Entry[];
+  /** The files that the main file includes. */
+  readonly files: readonly string[];
   /** `privateKey` is there if the pair was made here. */
   readonly onSubmit: (request: EditRequest, privateKey?: string) => void;
 }
@@ -27,13 +29,46 @@ function Submit({ disabled }: { disabled?: boolean }): VNode {
   );
 }
 
-export function RegionForm({ onSubmit }: FormProps): VNode {
+/** The command that the gateway's enrol page prints, with the name before or after the key. */
+function parseAddCommand(text: string): { region: string; name: string; publickey: string } | undefined {
+  const publickey = /\badd\s.*--publickey\s+([\w+/=]{40,})/s.exec(text)?.[1];
+  const [, region, name] = /(?:\badd|\s--)\s+([\w-]+)\/([\w-]+)(?!\S)/.exec(text) ?? [];
+  return publickey && region && name ? { region, name, publickey } : undefined;
+}
+
+/** Shown only for a registry that has included files. */
+function FileField({
+  files,
+  ...field
+}: Pick<FormProps, "files"> & { value: string; onValue: (value: string) => void }): VNode | null {
+  if (files.length === 0) return null;
+  return (
+    <>
+      <Field
+        {...field}
+        label="File (optional)"
+        list="files"
+        hint="An included file, which may be new. By default, the one that holds the region, or else the main file."
+      />
+      <datalist id="files">
+        {files.map((file) => (
+          <option key={file} value={file} />
+        ))}
+      </datalist>
+    </>
+  );
+}
+
+export function RegionForm({ files, onSubmit }: FormProps): VNode {
   const [id, setId] = useState("");
   const [alias, setAlias] = useState("");
+  const [into, setInto] = useState("");
   const [exp, setExp] = useState("");
   return (
     <Form
-      onSubmit={() => onSubmit({ action: "region", id: id.trim(), alias: given(alias), exp: given(exp) })}
+      onSubmit={() =>
+        onSubmit({ action: "region", id: id.trim(), alias: given(alias), exp: given(exp), into: given(into) })
+      }
     >
       <div class="pair">
         <Field
@@ -53,6 +88,7 @@ export function RegionForm({ onSubmit }: FormProps): VNode {
         />
       </div>
       <Field label="Expires (optional)" value={exp} onValue={setExp} placeholder="never" hint={EXPIRY} />
+      <FileField files={files} value={into} onValue={setInto} />
       <Submit />
     </Form>
   );
@@ -68,11 +104,12 @@ export function ExpiryForm({ id, onSubmit }: FormProps): VNode {
   );
 }
 
-export function CapabilityForm({ id: start, entries, onSubmit }: FormProps): VNode {
+export function CapabilityForm({ id: start, entries, files, onSubmit }: FormProps): VNode {
   const [region, setRegion] = useState(start.split("/")[0] ?? "");
   const [name, setName] = useState(start.split("/")[1] ?? "");
   const [publickey, setPublickey] = useState("");
   const [exp, setExp] = useState("");
+  const [into, setInto] = useState("");
   const [choice, setChoice] = useState<"replace" | "rotate">();
   const made = useTask<Pair>();
   const id = `${region.trim()}/${name.trim()}`;
@@ -86,11 +123,19 @@ export function CapabilityForm({ id: start, entries, onSubmit }: FormProps): VNo
       save(fresh);
       return fresh;
     });
+  function onKeyText(text: string): void {
+    const command = parseAddCommand(text);
+    setPublickey(command?.publickey ?? text);
+    if (!command) return;
+    setRegion(command.region);
+    setName(command.name);
+  }
   const request = {
     action: "capability",
     id,
     publickey,
     exp: given(exp),
+    into: isTaken ? undefined : given(into),
     existing: isTaken ? choice : undefined,
   } as const;
 
@@ -123,10 +168,11 @@ export function CapabilityForm({ id: start, entries, onSubmit }: FormProps): VNo
       <Field
         label="Public key"
         value={publickey}
-        onValue={setPublickey}
+        onValue={onKeyText}
         required
         rows={6}
         placeholder="-----BEGIN PUBLIC KEY-----"
+        hint="PEM or base64. For a passkey, you can paste the whole command from the enrol page."
       />
       <Problem error={made.failure} />
       {isPrivateKey(publickey) && (
@@ -154,7 +200,7 @@ export function CapabilityForm({ id: start, entries, onSubmit }: FormProps): VNo
           value={choice}
           onValue={setChoice}
           options={[
-            ["rotate", "Rotate", "Accept the old keys and this one."],
+            ["rotate", "Rotate", "Accept the old keys and this one, as for a second passkey."],
             ["replace", "Replace", "Accept this key alone."],
           ]}
         />
@@ -166,6 +212,7 @@ export function CapabilityForm({ id: start, entries, onSubmit }: FormProps): VNo
         placeholder={isTaken ? "unchanged" : "never"}
         hint={EXPIRY}
       />
+      {!isTaken && <FileField files={files} value={into} onValue={setInto} />}
       <Submit disabled={isPrivateKey(publickey)} />
     </Form>
   );

@@ -2,8 +2,10 @@ import type { VNode } from "preact";
 import { useEffect, useState } from "preact/hooks";
 import { type Answer, call, type Overview, type Registry } from "./api.js";
 import { Badge, Notice, Problem, type Tone } from "./controls.js";
+import type { Intent } from "./edit.js";
 import { count, plural } from "./format.js";
 import { useQuery, useTask } from "./hooks.js";
+import { describeOutdated, OUTDATED_ADVICE, RestoreButton } from "./outdated.js";
 
 type Plan = Answer<"plan">;
 
@@ -15,10 +17,47 @@ function statusOf(plan: Plan | undefined, busy: boolean): readonly [Tone, string
   if (busy) return ["plain", "Reading…"];
   if (!plan) return ["bad", "Cannot be read"];
   if (plan.problems.length > 0) return ["bad", plural(plan.problems.length, "problem")];
-  if (plan.held.length > 0) return ["bad", `${plural(plan.held.length, "removal")} held`];
+  const removals = plan.held.filter(({ action }) => action === "withdraw").length;
+  if (removals > 0) return ["bad", `${plural(removals, "removal")} held`];
+  if (plan.outdated.length > 0)
+    return ["bad", `${plural(plan.outdated.length, "entry", "entries")} outdated`];
+  if (plan.faults && plan.steps.length === 0) return ["warn", "No revocations pending"];
   return plan.steps.length > 0
     ? ["warn", `${plural(plan.steps.length, "change")} pending`]
     : ["good", "In step"];
+}
+
+function describeStep({ reason, fields, marker }: Plan["steps"][number]): string {
+  if (reason === "marker") return fields;
+  const why = [reason, fields].filter(Boolean).join(": ");
+  return marker ? `${why}; leaves a marker at generation ${marker}` : why;
+}
+
+interface Editing {
+  readonly onEdit: (intent: Intent) => void;
+}
+
+function Outdated({ outdated, onEdit }: Pick<Plan, "outdated"> & Editing): VNode | null {
+  if (outdated.length === 0) return null;
+  return (
+    <>
+      <Notice tone="bad">
+        <strong>Held, not published.</strong> The zone has seen a later generation of these entries.{" "}
+        {OUTDATED_ADVICE}
+      </Notice>
+      <ul class="plan outdated">
+        {outdated.slice(0, PAGE).map((each) => (
+          <li key={each.entry}>
+            <span>
+              <strong>{each.entry}</strong> <span class="muted">{describeOutdated(each)}</span>
+            </span>
+            {each.heldBy !== "region" && <RestoreButton outdated={each} onEdit={onEdit} />}
+          </li>
+        ))}
+        {outdated.length > PAGE && <li class="muted">And {count(outdated.length - PAGE)} more.</li>}
+      </ul>
+    </>
+  );
 }
 
 function Steps({ steps }: Pick<Plan, "steps">): VNode | null {
@@ -26,11 +65,11 @@ function Steps({ steps }: Pick<Plan, "steps">): VNode | null {
   if (steps.length === 0) return null;
   return (
     <ul class="plan">
-      {steps.slice(0, most).map(({ entry, action, reason, fields }) => (
-        <li key={entry}>
-          <Badge tone={ACTIONS[action][0]}>{ACTIONS[action][1]}</Badge>
+      {steps.slice(0, most).map((step) => (
+        <li key={`${step.entry} ${step.reason}`}>
+          <Badge tone={ACTIONS[step.action][0]}>{ACTIONS[step.action][1]}</Badge>
           <span>
-            <strong>{entry}</strong> <span class="muted">{[reason, fields].filter(Boolean).join(": ")}</span>
+            <strong>{step.entry}</strong> <span class="muted">{describeStep(step)}</span>
           </span>
         </li>
       ))}
@@ -45,14 +84,21 @@ function Steps({ steps }: Pick<Plan, "steps">): VNode | null {
   );
 }
 
-function Target({ name, provider, stamp }: Registry["targets"][number] & { stamp: string }): VNode {
+function Target({
+  name,
+  provider,
+  stamp,
+  onEdit,
+}: Registry["targets"][number] & Editing & { stamp: string }): VNode {
   const plan = useQuery(stamp, () => call("plan", { target: name }));
   const publishing = useTask<Answer<"publish">>();
-  const { seal = "", steps = [], held = [], problems = [], cannotSign } = plan.value ?? {};
+  const { seal = "", steps = [], held = [], outdated = [], problems = [], warnings = [] } = plan.value ?? {};
+  const { faults, cannotSign } = plan.value ?? {};
   /** Consent to the removals of one plan does not carry over to the next. */
   const [forced, setForced] = useState<string>();
   const force = forced === seal;
-  const total = steps.length + (force ? held.length : 0);
+  const chosen = force ? [...steps, ...held] : steps;
+  const possible = chosen.filter(({ needsKey }) => !(needsKey && cannotSign)).length;
   const [tone, status] = statusOf(plan.value, plan.busy);
   useEffect(publishing.clear, [stamp]);
 
@@ -78,7 +124,18 @@ function Target({ name, provider, stamp }: Registry["targets"][number] & { stamp
           {problem}
         </Notice>
       ))}
+      {warnings.map((warning) => (
+        <Notice key={warning} tone="warn">
+          {warning}
+        </Notice>
+      ))}
+      {faults && (
+        <Notice tone="warn">
+          <strong>Only revocations can be published</strong> until this is fixed: {faults.split("\n", 1)}
+        </Notice>
+      )}
       <Steps steps={steps} />
+      <Outdated outdated={outdated} onEdit={onEdit} />
       {held.length > 0 && (
         <>
           <Notice tone="warn">
@@ -92,21 +149,24 @@ function Target({ name, provider, stamp }: Registry["targets"][number] & { stamp
           </label>
         </>
       )}
-      {total > 0 && cannotSign && (
-        <Notice tone="plain">This cannot be published from here: {cannotSign}.</Notice>
+      {possible < chosen.length && (
+        <Notice tone="plain">
+          {plural(chosen.length - possible, "change")} cannot be published from here: {cannotSign}.
+          Withdrawals need no key.
+        </Notice>
       )}
       <footer class="bar">
         <button type="button" aria-busy={plan.busy} onClick={plan.again}>
           Read again
         </button>
-        {total > 0 && (
+        {chosen.length > 0 && (
           <button
             type="button"
             class="primary"
-            disabled={plan.busy || publishing.busy || cannotSign !== undefined}
+            disabled={plan.busy || publishing.busy || possible === 0}
             onClick={publish}
           >
-            {publishing.busy ? "Publishing…" : `Publish ${plural(total, "change")}`}
+            {publishing.busy ? "Publishing…" : `Publish ${plural(possible || chosen.length, "change")}`}
           </button>
         )}
       </footer>
@@ -114,12 +174,16 @@ function Target({ name, provider, stamp }: Registry["targets"][number] & { stamp
   );
 }
 
-export function Targets({ overview, registry }: { overview: Overview; registry: Registry }): VNode {
+export function Targets({
+  overview,
+  registry,
+  onEdit,
+}: Editing & { overview: Overview; registry: Registry }): VNode {
   if (registry.targets.length > 0) {
     return (
       <>
         {registry.targets.map((target) => (
-          <Target key={target.name} {...target} stamp={overview.stamp} />
+          <Target key={target.name} {...target} stamp={overview.stamp} onEdit={onEdit} />
         ))}
       </>
     );

@@ -8,7 +8,7 @@ import { isPrivateKey, signToken } from "./keys.js";
 type Result = Answer<"token">;
 
 /** A private key that this tab holds, and the capability that it is for. */
-export interface HeldKey {
+export interface TestKey {
   readonly id: string;
   readonly privateKey: string;
 }
@@ -60,10 +60,16 @@ function Steps({ result }: { result: Result }): VNode {
   );
 }
 
-function TestToken({ held, onSign }: { held: HeldKey | undefined; onSign: (key: HeldKey) => void }): VNode {
-  const [id, setId] = useState(held?.id ?? "");
+function TestToken({
+  testKey,
+  onSign,
+}: {
+  testKey: TestKey | undefined;
+  onSign: (key: TestKey) => void;
+}): VNode {
+  const [id, setId] = useState(testKey?.id ?? "");
   const [file, setFile] = useState<File>();
-  const privateKey = held?.id === id ? held.privateKey : undefined;
+  const privateKey = testKey?.id === id ? testKey.privateKey : undefined;
   return (
     <section class="card stack">
       <h2>Sign a test token</h2>
@@ -88,7 +94,13 @@ function TestToken({ held, onSign }: { held: HeldKey | undefined; onSign: (key: 
   );
 }
 
-export function TokenDebugger({ registry, held }: { registry: Registry; held: HeldKey | undefined }): VNode {
+export function TokenDebugger({
+  registry,
+  testKey,
+}: {
+  registry: Registry;
+  testKey: TestKey | undefined;
+}): VNode {
   const [token, setToken] = useState("");
   const [typedAudience, setAudience] = useState("");
   const [against, setAgainst] = useState<"dns" | "file">("dns");
@@ -109,13 +121,13 @@ export function TokenDebugger({ registry, held }: { registry: Registry; held: He
 
   const signer = (
     <TestToken
-      held={held}
+      testKey={testKey}
       onSign={({ id, privateKey }) => verify(() => signToken(privateKey, id, registry.name, audience))}
     />
   );
   return (
     <div class="columns">
-      {held && signer}
+      {testKey && signer}
       <section class="card stack">
         <h2>Verify a token</h2>
         <Form onSubmit={() => verify(async () => token)}>
@@ -149,7 +161,7 @@ export function TokenDebugger({ registry, held }: { registry: Registry; held: He
           </p>
         )}
       </section>
-      {!held && signer}
+      {!testKey && signer}
     </div>
   );
 }

@@ -3,6 +3,7 @@ import { fingerprint, type KeyType } from "../../records/keys.js";
 import { entryId, parseEntryId } from "../../records/names.js";
 import {
   type Capability,
+  type Lifetime,
   type PartialRegistry,
   type Region,
   type Registry,
@@ -28,6 +29,15 @@ export interface ListedEntry {
   readonly keys: ReadonlyArray<{ readonly type: KeyType; readonly fingerprint: string }>;
 }
 
+/** As `stateOf`, but by `active` and `exp` alone: in a file with faults, an active capability may lack its keys. */
+export function listedState(
+  now: number,
+  region: Region,
+  { active, exp }: Pick<Lifetime, "active" | "exp"> = region,
+): State {
+  return stateOf(now, region, { active, exp, created: undefined, updated: undefined });
+}
+
 export function listedEntry(now: number, region: Region, capability?: Capability): ListedEntry {
   const exp = Math.min(region.exp ?? END_OF_TIME, capability?.exp ?? END_OF_TIME);
   const { generation } = capability ?? region;
@@ -36,7 +46,7 @@ export function listedEntry(now: number, region: Region, capability?: Capability
     region: region.id,
     capability: capability?.name ?? null,
     alias: capability ? null : (region.alias ?? null),
-    state: stateOf(now, region, capability),
+    state: listedState(now, region, capability),
     exp: exp === END_OF_TIME ? null : exp,
     ...(generation ? { generation } : {}),
     keys: capability?.keys.map(({ type, pem }) => ({ type, fingerprint: fingerprint(pem) })) ?? [],

@@ -1,8 +1,8 @@
 import { formatTime } from "../../input/time.js";
 import { entryId, parseEntryId } from "../../records/names.js";
-import { type Capability, type Region, type Registry, stateOf } from "../registry.js";
+import type { Capability, Region, Registry } from "../registry.js";
 import type { Omitted } from "./excerpt.js";
-import { type ListedEntry, listedEntry } from "./list.js";
+import { type ListedEntry, listedEntry, listedState } from "./list.js";
 import { keySuffix } from "./plain-capabilities.js";
 
 const MOST_NAMED = 5;
@@ -73,7 +73,7 @@ export function warnIfKeyStillActive(
     const region = regions.get(id.toLowerCase());
     return capabilities
       .filter((each) => revokedKeys.has(each.keySuffix))
-      .filter(({ active, exp }) => region && stateOf(now, region, { ...region, active, exp }) === "active")
+      .filter((each) => region && listedState(now, region, each) === "active")
       .map(({ name }) => entryId(id, name));
   });
   return others.length === 0 ? [] : [`the same key is still active in ${listSome([...new Set(others)])}`];

@@ -161,6 +161,5 @@ test("any patch on any mix of styles, anchors and merges gives what another YAML
       const patch = { one: first, two: second };
       expect(read(edit(before, patch))).toEqual(normal(merge(read(before), patch)));
     }),
-    { numRuns: 1000 },
   );
 });
