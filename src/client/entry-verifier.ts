@@ -3,6 +3,7 @@ import { quoted, RegionError } from "../error.js";
 import { formatTime } from "../input/time.js";
 import { type Claims, isCapability, isClaims, keysOf } from "../records/claims.js";
 import { decodeEntry, type RegistryKey, signerOf } from "../records/entry.js";
+import { decodeBase64url } from "../records/jws.js";
 import { fingerprint, type KeyType } from "../records/keys.js";
 import { entryId } from "../records/names.js";
 import { parsePublicKey } from "../records/parse-key.js";
@@ -35,6 +36,11 @@ interface EntryVerifierOptions {
 
 function invalid(id: string, cause: string): RegionError {
   return new RegionError("entry_invalid", `the entry for ${id} ${cause}`);
+}
+
+async function isSignedByOneOf(keys: readonly RegistryKey[], jwt: string): Promise<boolean> {
+  const signature = decodeBase64url(jwt.slice(jwt.lastIndexOf(".") + 1));
+  return signature !== undefined && (await signerOf(jwt, keys)) !== undefined;
 }
 
 /** Newest first. On a tie the inactive entry wins, so that a revocation is never lost. */
@@ -108,7 +114,7 @@ export class EntryVerifier {
     }
     if (!signed || known) return claims;
     const unchecked = allowUnsigned && keys.length === 0;
-    if (!unchecked && !(await signerOf(candidate, keys))) {
+    if (!unchecked && !(await isSignedByOneOf(keys, candidate))) {
       return invalid(id, "is not signed by the registry's key; check the publickey given for the registry");
     }
     this.#verified.set(candidate, claims);

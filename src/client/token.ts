@@ -3,7 +3,7 @@ import { CompactSign } from "jose/jws/compact/sign";
 import { causeOf, RegionError } from "../error.js";
 import { formatBytes } from "../input/text.js";
 import { isObject } from "../records/claims.js";
-import { decodeJws } from "../records/jws.js";
+import { decodeBase64url, decodeJws } from "../records/jws.js";
 import { CURVES, type KeyType, type PrivateKey } from "../records/keys.js";
 import { isLabel } from "../records/names.js";
 import type { CallerKey } from "./entry-verifier.js";
@@ -111,7 +111,7 @@ export function readToken(kind: TokenKind, given: unknown): Token {
     throw malformed("has no expires that is a number of epoch milliseconds");
   }
   // JSON.parse takes any depth, but JSON.stringify, which callers will use, runs out of stack.
-  if (isDeeperThan(MAX_DATA_DEPTH, payload.data)) {
+  if (isDeeperThan(MAX_DATA_DEPTH + 1, payload) || isDeeperThan(MAX_DATA_DEPTH + 1, jws.header)) {
     throw malformed(`has data nested deeper than the limit of ${MAX_DATA_DEPTH} levels`);
   }
   const [header = "", body = "", signature = ""] = text.split(".");
@@ -132,7 +132,8 @@ function isSignedBy({ algorithm, parts }: Token, { type, key }: CallerKey): bool
   // RFC 9864 gives EdDSA over Ed25519 a second name.
   if ((algorithm === "Ed25519" ? "EdDSA" : algorithm) !== CURVES[type].algorithm) return false;
   const signed = Buffer.from(`${parts[0]}.${parts[1]}`);
-  const signature = Buffer.from(parts[2], "base64url");
+  const signature = decodeBase64url(parts[2]);
+  if (!signature) return false;
   return new Promise((resolve) => {
     verify(DIGESTS[type], signed, { key, dsaEncoding: "ieee-p1363" }, signature, (error, valid) =>
       resolve(!error && valid),

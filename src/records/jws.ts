@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { isObject } from "./claims.js";
 
 export interface DecodedJws {
@@ -5,15 +6,25 @@ export interface DecodedJws {
   readonly payload: Record<string, unknown>;
 }
 
-/** The header and payload of a compact JWS, unverified, or undefined if the text is no such thing. */
-export function decodeJws(text: string): DecodedJws | undefined {
-  if (!/^[\w-]+\.[\w-]+\.[\w-]*$/.test(text)) return undefined;
+/** Node's decoder ignores a dangling character and spare bits. Other languages' do not, so we refuse them. */
+export function decodeBase64url(text: string): Buffer | undefined {
+  const bytes = Buffer.from(text, "base64url");
+  return bytes.toString("base64url") === text ? bytes : undefined;
+}
+
+/** Of duplicate members the last one counts, as RFC 7515 §4 allows. */
+function decodeJsonPart(part: string): unknown {
+  const bytes = decodeBase64url(part);
   try {
-    const [header, payload]: unknown[] = text
-      .split(".", 2)
-      .map((part) => JSON.parse(Buffer.from(part, "base64url").toString()));
-    return isObject(header) && isObject(payload) ? { header, payload } : undefined;
+    return bytes && isUtf8(bytes) ? JSON.parse(bytes.toString()) : undefined;
   } catch {
     return undefined;
   }
+}
+
+/** Returns the header and payload of a compact JWS without verifying it, or undefined if it is malformed. */
+export function decodeJws(text: string): DecodedJws | undefined {
+  if (!/^[\w-]+\.[\w-]+\.[\w-]*$/.test(text)) return undefined;
+  const [header, payload] = text.split(".", 2).map(decodeJsonPart);
+  return isObject(header) && isObject(payload) ? { header, payload } : undefined;
 }
