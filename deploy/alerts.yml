@@ -14,7 +14,28 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: The registry file is invalid, so no edit takes effect, not even a revocation.
+          summary: The registry file or its signing key has a fault, so at most revocations take effect.
+
+      - alert: RegionRegistryCannotSign
+        expr: region_registry_signing_ok == 0
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: Entries cannot be signed, so new keys are not published and leases may run out.
+
+      - alert: RegionRegistryStateNotSaved
+        expr: region_registry_state_ok == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The state folder cannot be written, so the next start will need a valid registry file.
+
+      - alert: RegionRegistryFileOutdated
+        expr: region_registry_target_outdated_entries > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.target }} has seen a later registry file than this daemon has. /status names the entries."
 
       - alert: RegionRegistryTargetFailing
         expr: region_registry_target_errors > 0
