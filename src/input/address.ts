@@ -26,7 +26,7 @@ export function parseAddress(typed: string, defaultPort?: number): Address {
   if (!isIP(host) || port === undefined || port > 65_535) {
     throw new RegionError(
       "invalid_value",
-      `${quoted(text)} is not an IP address and port; write the like of 127.0.0.1:1053 or [::1]:1053`,
+      `${quoted(text)} is not an IP address and port; write, for example, 127.0.0.1:1053 or [::1]:1053`,
     );
   }
   return { host: parseIp(host), port };

@@ -11,13 +11,14 @@ const UNITS: ReadonlyArray<readonly [RegExp, number]> = [
 /** Reads `90`, `90s`, `15m`, `8h` or `30d` as whole seconds. */
 export function parseDuration(text: string): number {
   // "1.000" is a thousand in some countries, and "1M" a month in some tools, so neither is read.
-  const [, amount, unit] = /^(\d{1,10}(?:\.\d{1,2})?) ?((?!M$)[A-Za-z]*)$/.exec(text.trim()) ?? [];
+  const [, amount, unit] =
+    /^(\d{1,10}(?:\.\d{1,2})?) ?((?!M$)[A-Za-z]*)$/.exec(text.trim().replace(/\s/g, " ")) ?? [];
   const scale = UNITS.find(([spelling]) => unit !== undefined && spelling.test(unit.toLowerCase()))?.[1];
   const seconds = Math.round(Number(amount) * (scale ?? Number.NaN) * 100) / 100;
   if (!Number.isInteger(seconds)) {
     throw new RegionError(
       "invalid_value",
-      `${quoted(text)} is not a duration; write whole seconds, or the like of 90s, 15m, 8h or 30d`,
+      `${quoted(text)} is not a duration; write whole seconds, or for example 90s, 15m, 8h or 30d`,
     );
   }
   return seconds;

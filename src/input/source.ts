@@ -1,12 +1,38 @@
 import { closest, distance } from "fastest-levenshtein";
-import type { LineCounter } from "yaml";
 import type { z } from "zod";
-import { printable, quoted, RegionError } from "../error.js";
+import { quoted, RegionError } from "../error.js";
+import { Lines } from "./lines.js";
+import { errorOf, Problems } from "./problems.js";
 import { parseYaml } from "./yaml.js";
-import { YamlFault } from "./yaml-faults.js";
-import { isList, isMapping, type Located, resolveYaml } from "./yaml-value.js";
+import { mergeConflictIn, withLikelyCauses, YamlFault } from "./yaml-faults.js";
+import { isList, isMapping, type Located, Resolver } from "./yaml-value.js";
 
-const MAX_PROBLEMS = 1000;
+/**
+ * Parses the text that `problems` is about with the `yaml` library. The result is undefined if the text
+ * is empty or is not YAML. Any further documents are reported, and become the root's duplicates.
+ */
+export function parseWhole(problems: Problems): Located | undefined {
+  const { lines } = problems;
+  try {
+    const conflict = mergeConflictIn(lines.text);
+    if (conflict) throw conflict;
+    const { document, faults, extraDocuments } = parseYaml(lines.text);
+    const isReadable = faults.length === 0 || extraDocuments.length > 0;
+    for (const { offset, message } of isReadable ? faults : withLikelyCauses(faults, lines)) {
+      problems.report(offset, message);
+    }
+    if (!isReadable) return undefined;
+    if (!document?.contents) throw new YamlFault(0, "the file is empty");
+    const resolver = new Resolver(problems);
+    const root = resolver.locate(document.contents);
+    const duplicates = extraDocuments.flatMap(({ contents }) => (contents ? resolver.locate(contents) : []));
+    return duplicates.length > 0 ? { ...root, duplicates } : root;
+  } catch (error) {
+    if (!(error instanceof YamlFault)) throw error;
+    problems.report(error.offset, error.message);
+    return undefined;
+  }
+}
 
 /** The fields of a mapping, each with the schema that reads it. */
 export type Shape = Readonly<Record<string, z.ZodType>>;
@@ -16,42 +42,29 @@ export type Fields<S extends Shape> = { [Name in keyof S]?: z.output<S[Name]> };
 
 /**
  * A YAML file being read. Readers go on past a mistake, and {@link Source.finish} throws all of them
- * at once, each as `file:line:column: what is wrong, and how to mend it`.
+ * at once, each as `file:line:column: what is wrong, and how to fix it`.
  */
 export class Source {
   readonly root: Located;
-  readonly #name: string;
-  readonly #lines: LineCounter;
-  readonly #problems: Array<{ offset: number; message: string }> = [];
-  #firstUnlisted: number | undefined;
+  readonly problems: Problems;
 
   /** Throws at once if the text is empty or is not YAML, as nothing more can be said of it. */
-  constructor(name: string, text: string) {
-    const { document, faults, lines } = parseYaml(text);
-    this.#name = printable(name);
-    this.#lines = lines;
-    for (const { offset, message } of faults) this.report(offset, message);
-    this.finish();
-    if (!document?.contents) throw this.#error(0, "the file is empty");
-    try {
-      this.root = resolveYaml(document.contents, this.report.bind(this), this.lineOf.bind(this));
-    } catch (error) {
-      throw error instanceof YamlFault ? this.#error(error.offset, error.message) : error;
-    }
+  constructor(name: string, text: string);
+  /** For a file that is parsed already. */
+  constructor(problems: Problems, root: Located);
+  constructor(file: string | Problems, content: string | Located) {
+    this.problems = typeof file === "string" ? new Problems(file, new Lines(String(content))) : file;
+    const root = typeof content === "string" ? parseWhole(this.problems) : content;
+    if (!root) throw errorOf([this.problems]);
+    this.root = root;
   }
 
   lineOf(offset: number): number {
-    return this.#lines.linePos(offset).line;
-  }
-
-  describe(offset: number, message: string): string {
-    const { line, col } = this.#lines.linePos(offset);
-    return `${this.#name}:${line}:${col}: ${message}`;
+    return this.problems.lines.lineNumberAt(offset);
   }
 
   report(offset: number, message: string): void {
-    if (this.#problems.length < MAX_PROBLEMS) this.#problems.push({ offset, message });
-    else this.#firstUnlisted ??= offset;
+    this.problems.report(offset, message);
   }
 
   /** Runs `read`, and reports at `offset` the RegionError that it may throw. */
@@ -105,8 +118,8 @@ export class Source {
       const schema = Object.hasOwn(shape, name) ? shape[name] : undefined;
       if (schema) fields[name] = this.value(field, name, schema);
       else if (!nested.includes(name)) {
-        const mend = suggest(name, [...Object.keys(shape), ...nested]);
-        this.report(field.keyOffset, `unknown key ${quoted(name)} in ${what}; ${mend}`);
+        const advice = suggest(name, [...Object.keys(shape), ...nested]);
+        this.report(field.keyOffset, `unknown key ${quoted(name)} in ${what}; ${advice}`);
       }
     }
     return fields as Fields<S>;
@@ -120,21 +133,7 @@ export class Source {
 
   /** Throws every problem reported so far, in the order of the file. */
   finish(): void {
-    const error = this.error();
-    if (error) throw error;
-  }
-
-  /** What {@link finish} would throw. */
-  error(): RegionError | undefined {
-    if (this.#firstUnlisted === undefined) return this.#problems.length > 0 ? this.#error() : undefined;
-    return this.#error(this.#firstUnlisted, `stopped after ${MAX_PROBLEMS} problems; fix those first`);
-  }
-
-  #error(offset = 0, message?: string): RegionError {
-    const problems = this.#problems.toSorted((a, b) => a.offset - b.offset);
-    if (message) problems.push({ offset, message });
-    const lines = new Set(problems.map((problem) => this.describe(problem.offset, problem.message)));
-    return new RegionError("invalid_file", [...lines].join("\n"));
+    if (this.problems.count > 0) throw errorOf([this.problems]);
   }
 }
 
@@ -142,7 +141,7 @@ export function child(node: Located | undefined, name: string): Located | undefi
   return isMapping(node?.value) ? node.value.get(name) : undefined;
 }
 
-/** A mend for a word that is not one of `known`. */
+/** What to write in place of a word that is not one of `known`. */
 export function suggest(word: string, known: readonly string[]): string {
   if (/[^\S ]/.test(word)) return "it holds a tab or a non-breaking space, so retype it with plain spaces";
   const typed = word.slice(0, 64).toLowerCase();

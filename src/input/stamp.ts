@@ -6,6 +6,7 @@ export interface Stamped {
   readonly stamp: string;
   /** Milliseconds since the file changed; Infinity if it is not there. */
   readonly age: number;
+  readonly stats?: Stats;
 }
 
 const contentOf = ({ ino, size, mtimeMs }: Stats): string => `${ino} ${size} ${mtimeMs} `;
@@ -14,7 +15,7 @@ const contentOf = ({ ino, size, mtimeMs }: Stats): string => `${ino} ${size} ${m
 export function inspectFile(path: string): Stamped {
   try {
     const stats = statSync(path);
-    return { stamp: contentOf(stats) + stats.ctimeMs, age: Math.abs(Date.now() - stats.ctimeMs) };
+    return { stamp: contentOf(stats) + stats.ctimeMs, age: Math.abs(Date.now() - stats.ctimeMs), stats };
   } catch (error) {
     return { stamp: errnoOf(error) ?? "unreadable", age: Infinity };
   }

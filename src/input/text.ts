@@ -76,3 +76,8 @@ export function readBytes(path: string, limit: number): Buffer {
 export function readText(path: string, limit: number): string {
   return decodeText(readBytes(path, limit)).text;
 }
+
+/** A copy of a part of a text. V8 keeps the whole of a text in memory for as long as a slice of it lives. */
+export function detached(slice: string): string {
+  return slice.length < 13 ? slice : JSON.parse(JSON.stringify(slice));
+}

@@ -17,6 +17,7 @@ const SPELLINGS = [
   String.raw`(?<day>\d\d?)[- ](?<month>[a-z]{3,9})\.?,?[- ](?<year>\d{4})`,
   String.raw`(?<month>[a-z]{3,9})\.? (?<day>\d\d?),? (?<year>\d{4})`,
   String.raw`(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)`,
+  String.raw`(?<left>\d\d?)[-/.] ?(?<right>\d\d?)[-/.] ?(?<year>\d{4}|\d\d)`,
 ].map((date) => new RegExp(`^${date}${CLOCK}$`));
 
 /** ISO 8601 in UTC, with milliseconds only where there are some. */
@@ -29,7 +30,9 @@ export function formatTimeOrNull(time: number | undefined): string | null {
   return time === undefined ? null : formatTime(time);
 }
 
-function fromParts(parts: Record<string, string | undefined>): number | undefined {
+type Parts = Record<string, string | undefined>;
+
+function fromParts(parts: Parts): number | undefined {
   const part = (name: string): number => Number(parts[name] ?? 0);
   const month = part("month") || MONTHS.findIndex((name) => name.startsWith(parts.month ?? "?")) + 1;
   const date = new Date(Date.UTC(part("year"), month - 1, part("day")));
@@ -54,33 +57,37 @@ function fromEpoch(text: string): number {
   );
 }
 
-function refuseDayOrMonth(text: string, first: string, second: string, year: string): never {
-  const readings = new Set(
-    [`${second}-${first}`, `${first}-${second}`]
-      .map((date) => `${year.padStart(4, "20")}-${date.replace(/\b\d\b/g, "0$&")}`)
-      .filter((date) => !Number.isNaN(Date.parse(`${date}T00:00Z`))),
+/** Reads `25/12/2057` or `1.1.2057`, which have one reading, and refuses `02/03/2057`, which has two. */
+function fromDayAndMonth(text: string, parts: Parts): number | undefined {
+  const { left = "", right = "", year = "" } = parts;
+  const readings = [
+    { ...parts, year: year.padStart(4, "20"), month: right, day: left },
+    { ...parts, year: year.padStart(4, "20"), month: left, day: right },
+  ].filter((reading) => fromParts(reading) !== undefined);
+  const dates = new Set(
+    readings.map(({ year, month, day }) => `${year}-${month.padStart(2, "0")}-${day.padStart(2, "0")}`),
   );
-  const mend = [...readings].join(" or ") || "YYYY-MM-DD";
+  if (year.length === 4 && dates.size < 2) return readings[0] && fromParts(readings[0]);
+  const cause = dates.size === 2 ? "day and month come in either order" : "the year has only two digits";
   return throwInvalidValue(
-    `${quoted(text)} is ambiguous: day and month come in either order; write the ISO form, ${mend}`,
+    `${quoted(text)} is ambiguous: ${cause}; write the ISO form, ${[...dates].join(" or ") || "YYYY-MM-DD"}`,
   );
 }
 
 /** Reads an ISO 8601 date or time (UTC unless it says otherwise) or epoch milliseconds. */
 export function parseTime(typed: string): number {
-  const text = typed.trim();
+  const text = typed.trim().replace(/\s/g, " ");
   if (/^\d+$/.test(text) && text.length !== 8) return fromEpoch(text);
   if (/^\d{9,10}\.\d+$/.test(text)) return fromEpoch(text.replace(/\..*/, ""));
   for (const spelling of SPELLINGS) {
     const parts = spelling.exec(text.toLowerCase())?.groups;
     if (!parts) continue;
     const time =
-      fromParts(parts) ?? throwInvalidValue(`${quoted(text)} is not on the calendar; check each part of it`);
+      (parts.left ? fromDayAndMonth(text, parts) : fromParts(parts)) ??
+      throwInvalidValue(`${quoted(text)} is not on the calendar; check each part of it`);
     if (time < LEAST_MILLISECONDS) throwInvalidValue(`${quoted(text)} is before 1974; check the year`);
     return Math.min(time, END_OF_TIME);
   }
-  const [, first, second, year] = /^(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)\b/.exec(text) ?? [];
-  if (first && second && year) refuseDayOrMonth(text, first, second, year);
   return throwInvalidValue(
     `${quoted(text)} is not a time; write 2057-01-01, 2057-01-01T12:00:00Z or epoch milliseconds`,
   );

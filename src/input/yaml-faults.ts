@@ -1,4 +1,8 @@
-import type { Document, LineCounter, YAMLError } from "yaml";
+import type { ErrorCode, YAMLError } from "yaml";
+import type { Lines } from "./lines.js";
+import { describeOddSpace, ODD_SPACE_IN_SYNTAX } from "./odd-spaces.js";
+
+const MAX_FAULTS = 1001;
 
 /** Something wrong at a place in a text. */
 export class YamlFault extends Error {
@@ -10,72 +14,71 @@ export class YamlFault extends Error {
   }
 }
 
-const TAB = "a tab is used to indent; YAML takes only spaces there";
+const NOT_YAML = "this text is not valid YAML here; check the indentation, quotes and brackets";
 
-const MENDS: Partial<Record<YAMLError["code"], string>> = {
+/** The library's own messages may quote the text, which may hold a misplaced secret, so none is shown. */
+export const SYNTAX_MESSAGES = {
+  BAD_DIRECTIVE: 'a line that starts with "%" is a YAML directive, and this one is not valid; remove it',
+  BAD_DQ_ESCAPE: "a backslash in double quotes starts an escape, and this is none; use single quotes",
   BAD_INDENT: "the indentation is uneven; line this up with the lines it belongs with",
+  BAD_SCALAR_START: "a value cannot start with this character; put the value in quotes",
   BLOCK_AS_IMPLICIT_KEY:
     'a value runs into another key; check the indentation, and quote a value that holds ": "',
+  BLOCK_IN_FLOW: 'a "," is missing between the items inside "[ ]" or "{ }"',
+  KEY_OVER_1024_CHARS: "this key is longer than the limit of 1024 characters",
+  MISSING_CHAR: 'something is missing here: a closing quote, a ":", a "," or a space',
   MULTILINE_IMPLICIT_KEY: 'this line has no ": ", or is indented wrongly',
-  TAB_AS_INDENT: TAB,
+  TAB_AS_INDENT: "a tab is used to indent; YAML takes only spaces there",
   TAG_RESOLVE_FAILED: "YAML tags (!name) are not supported; write the value itself",
-  UNEXPECTED_TOKEN: "this text is not valid YAML here; check the indentation, quotes and brackets",
-};
+} satisfies Partial<Record<ErrorCode, string>>;
 
-function inOurWords(code: YAMLError["code"], message: string): string {
-  if (/^Flow .* end with/.test(message)) {
-    return 'a "[" or "{" above is not closed, or its lines are not indented';
-  }
-  return MENDS[code] ?? message.replace(/:.{20,}/s, "");
+/** The first line that Git left in a text when a merge failed. */
+export function mergeConflictIn(text: string): YamlFault | undefined {
+  if (!["<<<<<<<", "=======", ">>>>>>>", "|||||||"].some((marker) => text.includes(marker))) return undefined;
+  const offset = text.search(/^(?:(?:<{7,}|>{7,}|\|{7,})(?: |$)|={7,}$)/m);
+  const message = "the file holds a merge conflict; keep the right lines, and remove Git's marker lines";
+  return offset < 0 ? undefined : new YamlFault(offset, message);
 }
 
-/** What pasting leaves in a text. The parser stumbles over it some lines away, and blames something else. */
-const SLIPS: ReadonlyArray<readonly [RegExp, string]> = [
-  [/^ *\t[ \t]*[^\s#]/m, TAB],
-  [/^ *\u00a0|(?<=:)\u00a0/m, "a non-breaking space stands for a plain one; retype it"],
-  [/^```/m, "this line is a Markdown fence; remove it"],
-];
-
-/** The first slip of each kind. */
-function slipsIn(text: string): YamlFault[] {
-  return SLIPS.flatMap(([pattern, message]) => {
-    const offset = text.search(pattern);
-    return offset < 0 ? [] : new YamlFault(offset, message);
-  });
+/** What pasting leaves in a text. The parser fails some lines away from it, and blames something else. */
+function pastingMistakesIn(text: string): YamlFault[] {
+  const tab = text.search(/^ *\t[ \t]*[^\s#]/m);
+  const fence = text.search(/^```/m);
+  const beforeSpace = ODD_SPACE_IN_SYNTAX.exec(text);
+  const space = beforeSpace ? beforeSpace.index + beforeSpace[0].length : -1;
+  return [
+    new YamlFault(tab, SYNTAX_MESSAGES.TAB_AS_INDENT),
+    new YamlFault(space, describeOddSpace(text.charAt(space))),
+    new YamlFault(fence, "this line is a Markdown fence; remove it"),
+  ].filter(({ offset }) => offset >= 0);
 }
 
-/** `!!int` and its kin only repeat what the field already knows. `!env` would be silently misread. */
-export function isForeignTag(code: string, message: string): boolean {
-  return (
-    code === "TAG_RESOLVE_FAILED" && !/tag:yaml\.org,2002:(int|float|bool|timestamp|merge)$/.test(message)
-  );
+/** Puts the likely causes of some syntax faults in place of the faults that follow from them. */
+export function withLikelyCauses(faults: readonly YamlFault[], lines: Lines): YamlFault[] {
+  if (faults.length === 0) return [];
+  const mistakes = pastingMistakesIn(lines.text);
+  const explainedFrom = Math.min(...mistakes.map(({ offset }) => lines.lineAt(offset) - 1));
+  return [...faults.filter(({ offset }) => lines.lineAt(offset) < explainedFrom), ...mistakes];
 }
 
 /**
- * The syntax errors of a text in our words, without those that only follow from another. None quotes
- * the text, which may hold a misplaced secret.
+ * The library's syntax errors in our words: one a line, and none after the parser has lost its way.
+ * `unclosed` is the offset of the first bracket that is never closed.
  */
-export function faultsOf(
-  documents: readonly Document.Parsed[],
-  text: string,
-  lines: LineCounter,
-): YamlFault[] {
-  const errors = documents.flatMap(({ errors, warnings }) => [...errors, ...warnings]);
-  if (errors.length === 0) return [];
-  const lineOf = (offset: number): number => lines.linePos(offset).line;
-  const slips = slipsIn(text);
-  const explainedFrom = Math.min(...slips.map(({ offset }) => lineOf(offset) - 1));
+export function faultsOf(errors: readonly YAMLError[], lines: Lines, unclosed = Infinity): YamlFault[] {
+  const messages: Partial<Record<ErrorCode, string>> = SYNTAX_MESSAGES;
   const byLine = new Map<number, YamlFault>();
-  for (const {
-    pos: [offset],
-    code,
-    message,
-  } of errors) {
-    const line = lineOf(offset);
-    if (line >= explainedFrom || byLine.has(line)) continue;
-    byLine.set(line, new YamlFault(offset, inOurWords(code, message)));
-    // From here on the parser has lost its way, and objects to every token.
-    if (code === "UNEXPECTED_TOKEN") break;
+  for (const { pos, code } of errors) {
+    const [offset] = pos;
+    if (offset >= unclosed) {
+      const message = `this "${lines.text.charAt(unclosed)}" is not closed, or its lines are not indented`;
+      return [...byLine.values(), new YamlFault(unclosed, message)];
+    }
+    const line = lines.lineAt(offset);
+    if (byLine.has(line)) continue;
+    byLine.set(line, new YamlFault(offset, messages[code] ?? NOT_YAML));
+    // From here on the parser objects to every token.
+    if (code === "UNEXPECTED_TOKEN" || byLine.size === MAX_FAULTS) break;
   }
-  return [...byLine.values(), ...slips];
+  return [...byLine.values()];
 }

@@ -41,6 +41,23 @@ function named(value: JsonSchema): JsonSchema {
   };
 }
 
+const regions = (): JsonSchema =>
+  named(mapping(REGION, { capabilities: named(mapping({ ...LIFETIME, ...CAPABILITY_KEYS })) }));
+
+function fileSchema(title: string, content: JsonSchema): JsonSchema {
+  return {
+    $schema: "http://json-schema.org/draft-07/schema#",
+    title,
+    ...content,
+    patternProperties: { "^x-": { description: "Ignored: a place for YAML anchors." } },
+  };
+}
+
+/** The JSON Schema of a file that the registry file includes. */
+export function includedJsonSchema(): JsonSchema {
+  return fileSchema("region-registry included file", mapping({}, { regions: regions() }, ["regions"]));
+}
+
 /** The JSON Schema of the registry file, for editors. `validate` checks more than a schema can say. */
 export function jsonSchema(): JsonSchema {
   const nameserver = { anyOf: [{ type: "string" }, mapping(NAMESERVER, {}, ["name"])] };
@@ -49,15 +66,14 @@ export function jsonSchema(): JsonSchema {
   );
   const sections = {
     registry: mapping(SETTINGS, { nameservers: orList(nameserver) }, ["name"]),
-    regions: named(mapping(REGION, { capabilities: named(mapping({ ...LIFETIME, ...CAPABILITY_KEYS })) })),
+    include: {
+      description: "Files that hold more regions: paths or globs, from this file's folder.",
+      anyOf: [{ type: "string" }, { type: "array", items: { type: "string" } }],
+    },
+    regions: regions(),
     targets: named({ oneOf: targets }),
     secondaries: orList(mapping(SECONDARY, {}, ["address"])),
     safety: mapping(SAFETY),
   };
-  return {
-    $schema: "http://json-schema.org/draft-07/schema#",
-    title: "region-registry file",
-    ...mapping(FILE, sections, ["registry"]),
-    patternProperties: { "^x-": { description: "Ignored: a place for YAML anchors." } },
-  };
+  return fileSchema("region-registry file", mapping(FILE, sections, ["registry"]));
 }

@@ -1,7 +1,6 @@
 import type { z } from "zod";
 import { isMapping, type Located, withDuplicates } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
-import { entryId, isLabel } from "../records/names.js";
 import type { PartialEntry } from "./registry.js";
 import { LIFETIME } from "./shapes.js";
 
@@ -16,9 +15,14 @@ export function valuesOf(parents: readonly Located[], key: string): Located[] {
 
 /** Every pair of some mappings, duplicates included. */
 export function pairsOf(parents: readonly Located[]): Array<[string, Located]> {
-  return parents
-    .flatMap(({ value }) => (isMapping(value) ? [...value] : []))
-    .flatMap(([key, node]) => withDuplicates(node).map((copy): [string, Located] => [key, copy]));
+  const pairs: Array<[string, Located]> = [];
+  for (const { value } of parents) {
+    for (const pair of isMapping(value) ? value : []) {
+      pairs.push(pair);
+      for (const copy of pair[1].duplicates ?? []) pairs.push([pair[0], copy]);
+    }
+  }
+  return pairs;
 }
 
 /** The one value that all of `nodes` give. It is undefined if any is unreadable or differs. */
@@ -27,52 +31,71 @@ export function agreedValue<T>(nodes: readonly Located[], schema: z.ZodType<T>):
   return new Set(values.map((value) => JSON.stringify(value))).size === 1 ? values[0] : undefined;
 }
 
-function latestExpiry(copies: readonly Located[]): number | undefined {
-  const times = copies.flatMap((copy) => {
-    const nodes = valuesOf([copy], "exp");
-    return nodes.length > 0 ? nodes.map(({ value }) => LIFETIME.exp.safeParse(value).data) : [undefined];
-  });
-  const latest = times.reduce<number>((most, time) => Math.max(most, time ?? Infinity), 0);
-  return latest === Infinity ? undefined : latest;
+/**
+ * What one listing of an entry says of its life. A setting that is left out is undefined. One in doubt has
+ * the value that withdraws nothing: `active` is true, `exp` is Infinity and `generation` is NaN.
+ */
+export interface Stated {
+  readonly active?: boolean | undefined;
+  readonly exp?: number | undefined;
+  readonly generation?: number | undefined;
 }
 
-function partialEntry(id: string, copies: readonly Located[], keys?: readonly PublicKey[]): PartialEntry {
-  const notRevoked = copies.filter(
-    (copy) => agreedValue(valuesOf([copy], "active"), LIFETIME.active) !== false,
-  );
-  const generations = new Set(
-    copies.map((copy) => agreedValue(valuesOf([copy], "generation"), LIFETIME.generation)),
-  );
+const latest = (times: readonly number[]): number => times.reduce((a, b) => Math.max(a, b));
+
+const agreed = (numbers: readonly number[]): number => numbers.reduce((a, b) => (a === b ? a : Number.NaN));
+
+/** Combines the settings that are given, and takes those that disagree to be in doubt. */
+function combine(listings: readonly Stated[]): Stated {
+  const flags = listings.flatMap(({ active }) => active ?? []);
+  const times = listings.flatMap(({ exp }) => exp ?? []);
+  const generations = listings.flatMap(({ generation }) => generation ?? []);
   return {
-    id,
-    revoked: notRevoked.length === 0,
-    exp: latestExpiry(notRevoked.length > 0 ? notRevoked : copies),
-    generation: (generations.size === 1 && [...generations][0]) || undefined,
-    keys,
+    active: flags.length > 0 ? flags.includes(true) : undefined,
+    exp: times.length > 0 ? latest(times) : undefined,
+    generation: generations.length > 0 ? agreed(generations) : undefined,
   };
 }
 
-/** Groups the entries of some mappings by DNS name, under the first spelling of each. */
-function byName(parents: readonly Located[]): Iterable<{ name: string; copies: Located[] }> {
-  const groups = new Map<string, { name: string; copies: Located[] }>();
-  for (const [name, node] of pairsOf(parents)) {
-    if (!isLabel(name)) continue;
-    const group = groups.get(name.toLowerCase()) ?? { name, copies: [] };
-    groups.set(name.toLowerCase(), group);
-    group.copies.push(node);
-  }
-  return groups.values();
+export function statedIn(node: Located): Stated {
+  const read = <T>(key: string, schema: z.ZodType<T>, doubt: T): T[] =>
+    valuesOf([node], key).map(({ value }) => schema.safeParse(value).data ?? doubt);
+  return combine([
+    ...read("active", LIFETIME.active, true).map((active) => ({ active })),
+    ...read("exp", LIFETIME.exp, Infinity).map((exp) => ({ exp })),
+    ...read("generation", LIFETIME.generation, Number.NaN).map((generation) => ({ generation })),
+  ]);
 }
 
-export function partialEntries(
-  root: Located,
-  keysOf: (capability: Located) => readonly PublicKey[] | undefined,
-): PartialEntry[] {
-  return [...byName(valuesOf([root], "regions"))].flatMap((region) => [
-    partialEntry(region.name, region.copies),
-    ...[...byName(valuesOf(region.copies, "capabilities"))].map(({ name, copies }) => {
-      const [only, another] = copies;
-      return partialEntry(entryId(region.name, name), copies, only && !another ? keysOf(only) : undefined);
-    }),
-  ]);
+/** For twins, of which the author will keep one. What a twin leaves out therefore has its default. */
+export function statedByTwins(twins: readonly Stated[]): Stated {
+  const [first, second] = twins;
+  if (first && !second) return first;
+  const given = combine(twins);
+  const notRevoked = twins.filter(({ active }) => active !== false);
+  // A twin that is revoked is withdrawn by any time, so only the others decide when the entry has expired.
+  const deciding = notRevoked.length > 0 ? notRevoked : twins;
+  return {
+    active: given.active === undefined ? undefined : notRevoked.length > 0,
+    exp: given.exp === undefined ? undefined : latest(deciding.map(({ exp }) => exp ?? Infinity)),
+    generation:
+      given.generation === undefined ? undefined : agreed(twins.map(({ generation }) => generation ?? 0)),
+  };
+}
+
+/** For the files of one region. A file that leaves a setting out leaves it to the others. */
+export const statedByFiles: (files: readonly Stated[]) => Stated = combine;
+
+export function partialEntry(
+  id: string,
+  { active, exp, generation }: Stated,
+  keys?: readonly PublicKey[],
+): PartialEntry {
+  return {
+    id,
+    revoked: active === false,
+    exp: exp === Infinity ? undefined : exp,
+    generation: generation || undefined,
+    keys,
+  };
 }

@@ -1,125 +1,160 @@
-import { causeOf, quoted } from "../error.js";
-import { child, type Source } from "../input/source.js";
-import type { Located } from "../input/yaml-value.js";
-import type { PublicKey } from "../records/keys.js";
-import { capabilityName, isLabel, MAX_NAME_LENGTH, wildcardName } from "../records/names.js";
-import type { Context } from "./load.js";
-import { type Capability, type Lifetime, type Region, stateOf } from "./registry.js";
+import { type FastParser, isDeferred } from "../input/fast-yaml/parser.js";
+import { child, type Fields, type Source } from "../input/source.js";
+import type { Steps } from "../input/steps.js";
+import { detached } from "../input/text.js";
+import { isMapping, type Located, withDuplicates } from "../input/yaml-value.js";
+import { pairsOf, type Stated, statedIn, valuesOf } from "./partial.js";
+import { KeyLister, type ListedKey } from "./read-keys.js";
+import type { Capability, Lifetime } from "./registry.js";
 import { CAPABILITY_KEYS, LIFETIME, REGION } from "./shapes.js";
 
 export const MAX_ENTRIES = 150_000;
-const MAX_KEYS = 8;
+
 const KEY_FIELDS = Object.keys(CAPABILITY_KEYS);
 
-/** Checks the keys of a mapping as DNS labels. `fullName` gives the longest name that each leads to. */
-function checkNames(
+/** A region as one file lists it. It depends on that file's text alone: no other file, and no clock. */
+export interface ListedRegion {
+  readonly id: string;
+  /** Where its name stands. */
+  readonly offset: number;
+  readonly settings: Fields<typeof REGION>;
+  readonly settingOffsets: Readonly<Record<string, number>>;
+  readonly stated: Stated;
+  readonly capabilities: readonly ListedCapability[];
+}
+
+/** A capability as a file lists it. */
+export interface ListedCapability {
+  /** Where its name stands. */
+  readonly offset: number;
+  /** Its keys are filled in only if `keys` is undefined. */
+  readonly capability: Capability;
+  /** Undefined if the file itself holds all of its keys, and they are valid. Offsets count from its name. */
+  readonly keys: readonly ListedKey[] | undefined;
+  /** Where its keys are given, counting from its name. */
+  readonly keysOffset: number;
+  /** Undefined unless it has a fault. */
+  readonly stated: Stated | undefined;
+  /** The offsets of its lines, or both 0 if the same lines might mean something else in a later version of the file. */
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface ReadOptions {
+  /** Parses the capabilities that were deferred. */
+  readonly parser: FastParser | undefined;
+  /** What an earlier version of the file held. */
+  readonly previous: { readonly text: string; readonly regions: readonly ListedRegion[] } | undefined;
+  /** Whether the registry is refused anyway, so that only what may be a revocation need be read. */
+  readonly onlyRevocations: boolean;
+}
+
+export function lifetimeOf({
+  active = true,
+  exp,
+  created,
+  updated,
+  generation,
+}: Fields<typeof LIFETIME>): Lifetime {
+  return generation ? { active, exp, created, updated, generation } : { active, exp, created, updated };
+}
+
+function regionsIn(root: Located): Array<[string, Located]> {
+  return pairsOf(valuesOf(withDuplicates(root), "regions"));
+}
+
+export function countEntries(root: Located): number {
+  const regions = regionsIn(root).map(([, region]) => region);
+  const sizes = valuesOf(regions, "capabilities").map(({ value }) => (isMapping(value) ? value.size : 0));
+  return sizes.reduce((sum, size) => sum + size, regions.length);
+}
+
+function readCapability(
   source: Source,
-  pairs: ReadonlyMap<string, Located>,
-  fullName: (label: string) => string,
-): void {
-  const seen = new Map<string, Located>();
-  for (const [label, node] of pairs) {
-    const twin = seen.get(label.toLowerCase());
-    const at = node.keyOffset;
-    if (!isLabel(label)) {
-      const privacy = /@/.test(label)
-        ? ". A registry is public, so put no personal data in it: use an opaque name"
-        : "";
-      source.report(
-        at,
-        `${quoted(label)} is not a valid name; use 1 to 63 letters, digits, "_" or "-"${privacy}`,
-      );
-    } else if (twin) {
-      const lines = `line ${source.lineOf(at)} and line ${source.lineOf(twin.keyOffset)}`;
-      source.report(at, `the names on ${lines} differ only by case, so DNS sees one name; rename "${label}"`);
-    } else if (fullName(label).length > MAX_NAME_LENGTH) {
-      source.report(at, `"${label}" makes a DNS name of over ${MAX_NAME_LENGTH} characters; shorten it`);
+  lister: KeyLister | undefined,
+  name: string,
+  node: Located,
+  problemsBefore: number,
+): ListedCapability {
+  const lifetime = lifetimeOf(source.fields(node, "a capability", LIFETIME, KEY_FIELDS));
+  // An alias brings its duplicate keys along, and they were reported only where it was anchored.
+  const hasDuplicates = isMapping(node.value) && pairsOf([node]).length > node.value.size;
+  const listed = lister && !hasDuplicates ? lister.listOfCapability(name, node) : [];
+  const keys = listed.map((each) => ("key" in each && "pem" in each.key ? each.key : undefined));
+  const isComplete = keys.every((key) => key !== undefined);
+  const isFaulty = hasDuplicates || source.problems.count > problemsBefore;
+  return {
+    offset: node.keyOffset,
+    capability: { name: detached(name), ...lifetime, keys: isComplete ? keys : [] },
+    keys: isComplete ? undefined : listed,
+    keysOffset:
+      (child(node, "publickey") ?? child(node, "publickey_file") ?? node).keyOffset - node.keyOffset,
+    stated: isFaulty ? statedIn(node) : undefined,
+    start: 0,
+    end: 0,
+  };
+}
+
+/** Reads the `regions:` section of one file. A capability whose lines have not changed is not read again. */
+export function* readRegions(
+  source: Source,
+  { parser, previous, onlyRevocations }: ReadOptions,
+): Steps<ListedRegion[]> {
+  const { text } = source.problems.lines;
+  const lister = onlyRevocations ? undefined : new KeyLister(source);
+  const previousRegions = new Map(previous?.regions.map((region) => [region.id, region]));
+
+  function read(name: string, node: Located, earlier: ListedCapability | undefined): ListedCapability {
+    const problemsBefore = source.problems.count;
+    if (!parser || !isDeferred(node)) return readCapability(source, lister, name, node, problemsBefore);
+    const { start, end } = node;
+    const lines = text.slice(start, end);
+    if (onlyRevocations) {
+      const mayRevoke = /active|exp|[*\\]/.test(lines);
+      return readCapability(source, lister, name, mayRevoke ? parser.expand(node) : node, problemsBefore);
     }
-    seen.set(label.toLowerCase(), node);
+    const isUnchanged = earlier && previous?.text.slice(earlier.start, earlier.end) === lines;
+    const { capability, keys, keysOffset, stated } = isUnchanged
+      ? earlier
+      : readCapability(source, lister, name, parser.expand(node), problemsBefore);
+    const isReusable = !stated && (isUnchanged || !lines.includes("*"));
+    const offset = node.keyOffset;
+    return {
+      offset,
+      capability,
+      keys,
+      keysOffset,
+      stated,
+      start: isReusable ? start : 0,
+      end: isReusable ? end : 0,
+    };
   }
-}
 
-function readKeys({ source, keys, warn }: Context, node: Located, name: string): PublicKey[] {
-  const sources = keys.either(node);
-  const field = child(node, "publickey") ?? child(node, "publickey_file");
-  const items = source.list(field);
-  for (const { value, offset } of items) {
-    if (typeof value !== "string") {
-      source.report(offset, "a key must be text: PEM for publickey, a path for publickey_file");
+  for (const section of valuesOf(withDuplicates(source.root), "regions")) source.mapping(section, "regions");
+  const regions: ListedRegion[] = [];
+  for (const [id, node] of regionsIn(source.root)) {
+    const settings = source.fields(node, "a region", REGION, ["capabilities"]);
+    if (settings.alias) settings.alias = detached(settings.alias);
+    const sections = valuesOf([node], "capabilities");
+    for (const section of sections) source.mapping(section, "capabilities");
+    const earlier = new Map<string, ListedCapability>();
+    for (const listed of previousRegions.get(id)?.capabilities ?? [])
+      earlier.set(listed.capability.name, listed);
+    const capabilities: ListedCapability[] = [];
+    for (const [name, capability] of pairsOf(sections)) {
+      if (capabilities.push(read(name, capability, earlier.get(name))) % 256 === 0) yield;
     }
+    regions.push({
+      id: detached(id),
+      offset: node.keyOffset,
+      settings,
+      settingOffsets: Object.fromEntries(
+        Object.keys(settings).map((name) => [name, child(node, name)?.keyOffset ?? 0]),
+      ),
+      stated: statedIn(node),
+      capabilities,
+    });
+    yield;
   }
-  if (items.length === 0) {
-    source.report(
-      node.keyOffset,
-      `${quoted(name)} has no key; give publickey or publickey_file, or set active: false`,
-    );
-  }
-  if (sources.length > MAX_KEYS) {
-    source.report(node.keyOffset, `${quoted(name)} has more than the limit of ${MAX_KEYS} keys`);
-  }
-  return sources.slice(0, MAX_KEYS).flatMap(({ offset, read }) => {
-    const key = source.attempt(offset, read);
-    if (key?.type === "ed25519") warn(field, "region-system 1.0 clients refuse Ed25519 keys");
-    return key ?? [];
-  });
-}
-
-/** Nothing about its keys may stand in the way of a revocation. They are read only to be shown. */
-function readRevokedKeys({ keys, warn }: Context, node: Located): PublicKey[] {
-  const sources = KEY_FIELDS.flatMap((name) => keys.sources(node, name));
-  return sources.slice(0, MAX_KEYS).flatMap(({ read }) => {
-    try {
-      return read();
-    } catch (error) {
-      if (causeOf(error).includes("private key")) warn(node, causeOf(error));
-      return [];
-    }
-  });
-}
-
-function readCapability(context: Context, name: string, node: Located, region: Lifetime): Capability {
-  const fields = context.source.fields(node, "a capability", LIFETIME, KEY_FIELDS);
-  const { active = true, exp, created, updated, generation } = fields;
-  const lifetime = { active, exp, created, updated, ...(generation ? { generation } : {}) };
-  const state = stateOf(context.now, region, lifetime);
-  const keys = state === "active" ? readKeys(context, node, name) : readRevokedKeys(context, node);
-  const listed = KEY_FIELDS.flatMap((field) => context.source.list(child(node, field)));
-  const isWhole = keys.length > 0 && keys.length === listed.length;
-  if (isWhole) context.wholeKeys.set(node, keys);
-  return { name, ...lifetime, keys: isWhole || state === "revoked" ? keys : [] };
-}
-
-/** Reads the `regions:` section. */
-export function readRegions(context: Context, section: Located | undefined, registry: string): Region[] {
-  const { source } = context;
-  const regions = source.mapping(section, "regions");
-  const capabilitiesOf = (region: Located) => source.mapping(child(region, "capabilities"), "capabilities");
-
-  const entries = [...regions.values()].reduce((sum, region) => sum + 1 + capabilitiesOf(region).size, 0);
-  if (section && entries > MAX_ENTRIES) {
-    source.report(
-      section.keyOffset,
-      `there are ${entries} entries, and the limit is ${MAX_ENTRIES}; split the registry`,
-    );
-    return [];
-  }
-
-  checkNames(source, regions, (id) => wildcardName(registry, id));
-  return [...regions].map(([id, node]) => {
-    const {
-      alias,
-      active = true,
-      exp,
-      created,
-      updated,
-      generation,
-    } = source.fields(node, "a region", REGION, ["capabilities"]);
-    const lifetime = { active, exp, created, updated, ...(generation ? { generation } : {}) };
-    const pairs = capabilitiesOf(node);
-    checkNames(source, pairs, (name) => capabilityName(registry, id, name));
-    const capabilities = [...pairs].map(([name, capability]) =>
-      readCapability(context, name, capability, lifetime),
-    );
-    return { id, alias: alias || undefined, ...lifetime, capabilities };
-  });
+  return regions;
 }

@@ -1,10 +1,10 @@
 import { formatDuration } from "../input/duration.js";
-import { child } from "../input/source.js";
+import { child, type Source } from "../input/source.js";
 import type { Located } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
 import { isWithin } from "../records/names.js";
-import type { KeySource } from "./key-reader.js";
-import type { Context } from "./load.js";
+import type { Context } from "./context.js";
+import { KeyLister, type ListedKey } from "./read-keys.js";
 import type { Nameserver, Registry } from "./registry.js";
 import { NAMESERVER, SETTINGS } from "./shapes.js";
 
@@ -13,20 +13,30 @@ const MAX_ADDRESSES = 8;
 
 type Settings = Omit<Registry, "regions" | "targets" | "secondaries" | "maxRemovals">;
 
-function readSigningKeys({ source }: Context, sources: readonly KeySource[]): PublicKey[] {
-  return sources.flatMap(({ offset, read }) => {
-    const key = source.attempt(offset, read);
-    if (key && key.type !== "p521") {
+function readSigningKeys(
+  { keyFiles }: Context,
+  source: Source,
+  path: string,
+  listed: readonly ListedKey[],
+): PublicKey[] {
+  return listed.flatMap((each) => {
+    const { offset } = each;
+    const key = keyFiles.keyOf(each, path);
+    if ("fault" in key) {
+      source.report(offset, key.fault);
+      return [];
+    }
+    if (key.type !== "p521") {
       source.report(
         offset,
         `this key is of type ${key.type}, and a registry signs with P-521; make one with keygen`,
       );
     }
-    return key ?? [];
+    return key;
   });
 }
 
-function readNameserver({ source }: Context, node: Located, registry: string): Nameserver | undefined {
+function readNameserver(source: Source, node: Located, registry: string): Nameserver | undefined {
   const { name, addresses = [] } =
     typeof node.value === "string"
       ? { name: source.value(node, "name server", NAMESERVER.name) }
@@ -45,11 +55,10 @@ function readNameserver({ source }: Context, node: Located, registry: string): N
   return { name, addresses: [...new Set(addresses)] };
 }
 
-function readNameservers(context: Context, list: Located | undefined, registry: string): Nameserver[] {
-  const { source } = context;
+function readNameservers(source: Source, list: Located | undefined, registry: string): Nameserver[] {
   const servers = new Map<string, Nameserver>();
   for (const node of source.list(list)) {
-    const server = readNameserver(context, node, registry);
+    const server = readNameserver(source, node, registry);
     if (!server) continue;
     if (servers.has(server.name)) source.report(node.offset, `${server.name} is listed twice; keep one`);
     if (servers.size === MAX_NAMESERVERS) {
@@ -60,9 +69,12 @@ function readNameservers(context: Context, list: Located | undefined, registry: 
   return [...servers.values()];
 }
 
-/** Reads the `registry:` section. */
-export function readSettings(context: Context, node: Located | undefined): Settings {
-  const { source, keys, warn } = context;
+/** Reads the `registry:` section of the main file, which is at `path`. */
+export function readSettings(context: Context, source: Source, path: string): Settings {
+  const node = child(source.root, "registry");
+  const keys = new KeyLister(source);
+  const warn = (field: Located | undefined, message: string): void =>
+    context.warnings.add(source.problems, field?.keyOffset ?? 0, message);
   const fields = source.fields(node, "registry", SETTINGS, ["nameservers"]);
   if (node) source.require(node, "registry", "name", "registry.example.com");
   const { name = "", ttl = 60, lease, apex = true, hostmaster, soa_expire = 3 * 86_400 } = fields;
@@ -78,13 +90,13 @@ export function readSettings(context: Context, node: Located | undefined): Setti
   }
   return {
     name,
-    publicKey: readSigningKeys(context, keys.either(node))[0],
-    previousKeys: readSigningKeys(context, keys.sources(node, "previous_publickeys")),
+    publicKey: readSigningKeys(context, source, path, keys.listEither(node))[0],
+    previousKeys: readSigningKeys(context, source, path, keys.list(node, "previous_publickeys")),
     ...(fields.signing_key && { signingKey: fields.signing_key }),
     ttl,
     lease,
     apex,
-    nameservers: readNameservers(context, child(node, "nameservers"), name),
+    nameservers: readNameservers(source, child(node, "nameservers"), name),
     hostmaster,
     soaExpire: soa_expire,
   };

@@ -29,7 +29,7 @@ const mailbox = scalar((text) => {
   const [, user, domain] = /^(?:mailto:)?([\w.+-]{1,63})@(.{1,180})$/.exec(text) ?? [];
   if (!user || !domain) {
     return throwInvalidValue(
-      `${quoted(text)} is not an e-mail address; write the like of hostmaster@example.com`,
+      `${quoted(text)} is not an e-mail address; write, for example, hostmaster@example.com`,
     );
   }
   return `${user}@${parseHost(domain)}`;
@@ -42,10 +42,10 @@ const alias = scalar((text) =>
 );
 
 const share = scalar((text) => {
-  const percent = Number(/^(\d+(?:\.\d+)?) ?%$/.exec(text)?.[1] ?? (text === "0" ? 0 : Number.NaN));
+  const percent = Number(/^(\d+(?:\.\d+)?)\s?%$/.exec(text)?.[1] ?? (text === "0" ? 0 : Number.NaN));
   return percent <= 100
     ? percent / 100
-    : throwInvalidValue(`${quoted(text)} is not a percentage; write the like of 30%`);
+    : throwInvalidValue(`${quoted(text)} is not a percentage; write, for example, 30%`);
 });
 
 const generation = scalar((text) =>

@@ -29,7 +29,11 @@ describe("times", () => {
     ["2057-13-01", /calendar/],
     ["2057-03-04T24:00", /calendar/],
     ["4 Marsh 2057", /calendar/],
-    ["31.12.2057", /ISO form, 2057-12-31$/],
+    ["02/03/2057", /ambiguous.*2057-03-02 or 2057-02-03$/],
+    ["2.3.2057 12:00", /ambiguous/],
+    ["31.12.57", /two digits; write the ISO form, 2057-12-31$/],
+    ["13/13/2057", /calendar/],
+    ["30/02/2057", /calendar/],
     ["3/4/57", /2057-04-03 or 2057-03-04/],
     ["2750889600", /seconds/],
     ["2750889600.655", /looks like seconds/],
@@ -41,6 +45,18 @@ describe("times", () => {
     ["1970-01-01", /before 1974/],
   ])("%j is refused", (text, message) => {
     expect(() => parseTime(text)).toThrow(message);
+  });
+
+  test.each([
+    ["01/01/2057", Date.UTC(2057, 0, 1)],
+    ["1/1/2057", Date.UTC(2057, 0, 1)],
+    ["01.01.2057", Date.UTC(2057, 0, 1)],
+    ["7-07-2057 12:30+02:00", Date.UTC(2057, 6, 7, 10, 30)],
+    ["31.12.2057", Date.UTC(2057, 11, 31)],
+    ["12/31/2057", Date.UTC(2057, 11, 31)],
+    ["1\u00a0Jan\u00a02057", Date.UTC(2057, 0, 1)],
+  ])("%j has one reading", (text, time) => {
+    expect(parseTime(text)).toBe(time);
   });
 
   test("read back as they are written", () => {

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { jsonSchema } from "../../src/registry/json-schema.js";
+import { includedJsonSchema, jsonSchema } from "../../src/registry/json-schema.js";
 import { KEY, registryYaml } from "../support/registry.js";
 
 const validate = new Ajv({ allowUnionTypes: true }).compile(jsonSchema());
@@ -26,6 +26,7 @@ test("an editor accepts the example, and every section", () => {
     },
     {
       version: 1,
+      include: ["regions/*.yaml"],
       targets: {
         aws: { provider: "route53", zone_id: "Z1" },
         cf: { provider: "cloudflare", zone: "c", plan: "pro" },
@@ -39,4 +40,16 @@ test("an editor accepts the example, and every section", () => {
 
 test.each(["misspelt-key", "email-as-name"])("an editor marks %s", (name) => {
   expect(accepts(readFileSync(`test/fixtures/inputs/${name}.yaml`, "utf8"))).toBe(false);
+});
+
+test("the shipped schema of included files takes regions and nothing else", async () => {
+  const schema = includedJsonSchema();
+  await expect(`${JSON.stringify(schema, null, 2)}\n`).toMatchFileSnapshot(
+    "../../registry.included.schema.json",
+  );
+  const isValid = new Ajv({ allowUnionTypes: true }).compile(schema);
+  const regions = { a: { capabilities: { x: { publickey: KEY, generation: 1 } } } };
+  expect(
+    [{ regions }, { regions, targets: {} }, { regions, include: [] }, {}].map((file) => isValid(file)),
+  ).toEqual([true, false, false, false]);
 });

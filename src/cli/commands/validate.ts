@@ -4,14 +4,17 @@ import { printable, RegionError } from "../../error.js";
 import { describeProblem, plural } from "../../reconcile/describe.js";
 import { desiredEntries } from "../../reconcile/desired.js";
 import { reviewOffline } from "../../reconcile/review.js";
-import { loadRegistry } from "../../registry/load.js";
+import { RegistryLoader } from "../../registry/load.js";
 import { BUILT_IN } from "../../registry/read-targets.js";
 import { stateOf } from "../../registry/registry.js";
 import { examples, type FileOptions, fileOption, keyOption, stateOption } from "../options.js";
 import { limitsOf } from "../providers.js";
 
 function validate({ file }: FileOptions): void {
-  const { registry, warnings } = loadRegistry(file);
+  const loader = new RegistryLoader(file);
+  const result = loader.load();
+  if ("error" in result) throw result.error;
+  const { registry, warnings } = result;
   const now = Date.now();
   const shown = printable(file);
   for (const warning of warnings) console.error(warning);
@@ -36,8 +39,10 @@ function validate({ file }: FileOptions): void {
     ({ region, lifetime }) => stateOf(now, region, lifetime) !== "active",
   ).length;
   const note = unpublished > 0 ? ` (${unpublished.toLocaleString("en")} revoked or expired)` : "";
+  const included = loader.files.length - 1;
+  const subject = included > 0 ? `${shown} and ${plural(included, "included file")} are` : `${shown} is`;
   console.log(
-    `${shown} is valid: ${registry.name} has ${plural(registry.regions.length, "region")} and ${capabilities}${note}.`,
+    `${subject} valid: ${registry.name} has ${plural(registry.regions.length, "region")} and ${capabilities}${note}.`,
   );
 }
 
@@ -45,7 +50,7 @@ export function define(command: Command): void {
   command
     .summary("check the registry file")
     .description(
-      "Check the file, the key files that it names and each target's limits, offline and with no private key.",
+      "Check the file, its included files and key files, and each target's limits, offline and with no private key.",
     )
     .addOption(fileOption())
     .addOption(keyOption().hideHelp())

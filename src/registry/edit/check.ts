@@ -30,7 +30,7 @@ export function check(files: RegistryFiles, edited: ReadonlyMap<RegistryFile, st
       const text = edited.get(file) ?? file.excerpt.text;
       texts.set(file.path, withoutEscapes(alignLines ? file.excerpt.alignLines(text) : text));
     }
-    return new RegistryLoader(files.main.path, { now: () => now }).load(undefined, texts);
+    return new RegistryLoader(files.main.path, { now: () => now, texts }).load();
   }
 
   // The blank lines that align an excerpt take time to parse, and only the report of a fault needs them.

@@ -1,0 +1,90 @@
+import { resolve } from "node:path";
+import { printable, RegionError } from "../error.js";
+import { FileCache } from "../input/file-cache.js";
+import { heapBeside, TOO_LARGE_FOR_HEAP } from "../input/heap.js";
+import type { Steps } from "../input/steps.js";
+import { formatBytes, readText } from "../input/text.js";
+import { MAX_YAML_BYTES } from "../input/yaml.js";
+import { MAX_ENTRIES } from "./read-regions.js";
+import { MAX_ENTRIES_READ, type OpenedFile, openFile, type RegistryFile, readFile } from "./registry-file.js";
+
+const HEAP_PER_ENTRY = 1200;
+
+/** A file of the current load: unchanged since the last one, or opened and waiting to be read. */
+export type PendingFile = RegistryFile | OpenedFile;
+
+/** The main file and the included files of one registry, kept from one load to the next. */
+export class FileSet {
+  readonly #standIns: ReadonlyMap<string, string> | undefined;
+  readonly #useFastParser: boolean;
+  readonly #texts = new FileCache<string>();
+  /** The last version of each file that was YAML. */
+  #files = new Map<string, RegistryFile>();
+  #length = 0;
+
+  constructor(standIns: ReadonlyMap<string, string> | undefined, useFastParser: boolean) {
+    this.#standIns = standIns;
+    this.#useFastParser = useFastParser;
+  }
+
+  beginLoad(): void {
+    this.#texts.beginRound();
+    this.#length = 0;
+  }
+
+  /** The last version of a file that was YAML. */
+  lastVersionOf(path: string): RegistryFile | undefined {
+    return this.#files.get(path);
+  }
+
+  /** Throws a RegionError if the file cannot be read. */
+  open(path: string, touch: (path: string) => void): PendingFile {
+    touch(path);
+    const known = this.#files.get(path);
+    const text =
+      this.#standIns?.get(resolve(path)) ??
+      this.#texts.get(path, () => {
+        const read = readText(path, MAX_YAML_BYTES);
+        return read === known?.text ? known.text : read;
+      });
+    if (this.#length > 0 && this.#length + text.length > MAX_YAML_BYTES) {
+      const cause = `the registry's files together pass the limit of ${formatBytes(MAX_YAML_BYTES)}`;
+      throw new RegionError("invalid_file", `cannot read ${printable(path)}: ${cause}`);
+    }
+    this.#length += text.length;
+    return known?.text === text ? known : openFile(path, text, this.#useFastParser);
+  }
+
+  /**
+   * Reads the entries of the files that have changed, and forgets the files that are not among `pending`.
+   * If there are too many entries, `refusal` says so, and the files yield only their revocations.
+   */
+  *read(pending: PendingFile[]): Steps<{ files: RegistryFile[]; refusal: string | undefined }> {
+    const count = pending.reduce((sum, { entryCount }) => sum + entryCount, 0);
+    const mostRead = Math.min(MAX_ENTRIES_READ, heapBeside(this.#length) / HEAP_PER_ENTRY);
+    let refusal: string | undefined;
+    if (count > MAX_ENTRIES)
+      refusal = `there are ${count} entries, and the limit is ${MAX_ENTRIES}; split the registry`;
+    else if (count > mostRead) refusal = `a registry of ${count} entries is ${TOO_LARGE_FOR_HEAP}`;
+
+    const files: RegistryFile[] = [];
+    const kept = new Map<string, RegistryFile>();
+    let entriesRead = 0;
+    // Taking each file off the list lets its outline be collected as soon as it has been read.
+    for (let next = pending.shift(); next; next = pending.shift()) {
+      const known = this.#files.get(next.path);
+      let file: RegistryFile;
+      if (refusal && "regions" in next) next = openFile(next.path, next.text, this.#useFastParser);
+      if (entriesRead + next.entryCount > mostRead) file = { ...next, regions: [] };
+      else {
+        entriesRead += next.entryCount;
+        file = "regions" in next ? next : yield* readFile(next, known, refusal !== undefined);
+      }
+      files.push(file);
+      const latest = file.root && !refusal ? file : known;
+      if (latest) kept.set(file.path, latest);
+    }
+    this.#files = kept;
+    return { files, refusal };
+  }
+}

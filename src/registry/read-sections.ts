@@ -1,0 +1,72 @@
+import { quoted } from "../error.js";
+import { child, type Source, suggest } from "../input/source.js";
+import { withDuplicates } from "../input/yaml-value.js";
+import type { Context } from "./context.js";
+import type { Pattern } from "./includes.js";
+import { agreedValue, valuesOf } from "./partial.js";
+import { partialSecondaries, partialTargets } from "./partial-targets.js";
+import { readSettings } from "./read-settings.js";
+import { readSecondaries, readTargets } from "./read-targets.js";
+import type { RegistrySettings } from "./registry.js";
+import { FILE, SAFETY, SETTINGS } from "./shapes.js";
+
+const SECTIONS = ["registry", "include", "regions", "targets", "secondaries", "safety"];
+
+/** Reads all sections of the main file at `path` but `regions` and `include`. */
+export function readMainSections(context: Context, source: Source, path: string): RegistrySettings {
+  const { root } = source;
+  const extensions = [...source.mapping(root, "the file").keys()].filter((key) => key.startsWith("x-"));
+  source.fields(root, "the file", FILE, [...SECTIONS, ...extensions]);
+  source.require(root, "the file", "registry", "{ name: registry.example.com }");
+  const settings = readSettings(context, source, path);
+  const safety = source.fields(child(root, "safety"), "safety", SAFETY);
+  return {
+    ...settings,
+    targets: readTargets(source, child(root, "targets"), settings.name),
+    secondaries: readSecondaries(source, child(root, "secondaries")),
+    maxRemovals: safety.max_removals ?? 0.3,
+    ...(safety.final_revocations && { finalRevocations: true }),
+  };
+}
+
+/** What a main file with faults still says of its settings. Undefined unless it plainly names its registry. */
+export function partialSettings(source: Source, settings: RegistrySettings): RegistrySettings | undefined {
+  const roots = withDuplicates(source.root);
+  const name = agreedValue(valuesOf(valuesOf(roots, "registry"), "name"), SETTINGS.name);
+  if (name === undefined) return undefined;
+  return { ...settings, name, targets: partialTargets(roots, name), secondaries: partialSecondaries(roots) };
+}
+
+export function readIncludePatterns(source: Source): Pattern[] {
+  return valuesOf(withDuplicates(source.root), "include").flatMap((section) => {
+    // A file that was cut short here would otherwise remove every included entry.
+    if (section.value === null)
+      source.report(section.offset, "include has no value; list some files, or write []");
+    return source.list(section).flatMap(({ value, offset }) => {
+      const report = (message: string): void => source.report(offset, message);
+      if (typeof value === "string" && value.trim() !== "") return { text: value, report };
+      report("an item of include must be a path or a glob, for example regions/*.yaml");
+      return [];
+    });
+  });
+}
+
+/** An included file holds only `regions`, so that the team which owns it cannot change anything else. */
+export function checkIncludedSections(source: Source): void {
+  const { root } = source;
+  let hasUnknownKey = false;
+  for (const [name, { keyOffset }] of source.mapping(root, "the file")) {
+    if (name === "regions" || name.startsWith("x-")) continue;
+    hasUnknownKey = true;
+    if (name === "include")
+      source.report(keyOffset, "includes do not nest; list these files in the main file");
+    else if (SECTIONS.includes(name) || Object.hasOwn(FILE, name)) {
+      source.report(keyOffset, `an included file holds only regions; move ${quoted(name)} to the main file`);
+    } else
+      source.report(
+        keyOffset,
+        `unknown key ${quoted(name)} in an included file; ${suggest(name, ["regions"])}`,
+      );
+  }
+  if (!hasUnknownKey) source.require(root, "an included file", "regions", "{}");
+}

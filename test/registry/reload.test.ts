@@ -1,0 +1,150 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { parsePublicKey } from "../../src/records/parse-key.js";
+import { RegistryLoader } from "../../src/registry/load.js";
+import { usualKey } from "../../src/registry/usual-key.js";
+import { many, newPublicKey, registryYaml } from "../support/registry.js";
+import { scratch } from "../support/scratch.js";
+
+const KEYS = ["p521", "p384", "p256", "ed25519"].map(newPublicKey);
+const FILES = ["r.yaml", "teams/1.yaml", "teams/2.yaml"];
+const indented = (text, spaces) => text.replace(/^(?=.)/gm, " ".repeat(spaces));
+const block = (key) => `publickey: |\n${indented(KEYS[key], 2)}`;
+
+/** What may follow a capability's name and colon. */
+const VALID = [
+  `\n${block(0)}`,
+  `\n${block(1)}# A comment.\n\n`,
+  ` # A comment.\nactive: false\n${block(2)}`,
+  `\nexp: 2030-01-01\ngeneration: 2\n${block(3)}`,
+  `\npublickey: >\n${indented(KEYS[0], 2)}`,
+  ` { publickey: ${JSON.stringify(KEYS[1])} }\n`,
+  " { exp: 2030-01-01, publickey_file: [k.pub] }\n",
+  "\npublickey_file:\n- k.pub\n",
+  ` &base\n${block(2)}`,
+  " &base { active: no }\n",
+  " *base\n",
+  "\n<<: *base\nexp: 2057-01-01\n",
+];
+const FAULTY = [
+  "\nactve: false\n",
+  "\nactive: false\nactive: true\n",
+  "\nactive: false\nexp: soon\n",
+  " *nowhere\n",
+  " !env NAME\n",
+  " { active: false\n",
+  "\nactive: false\n exp: 2057-01-01\n",
+];
+const REGION_LINES = ["", "", "alias: A\n", "active: false\n", "exp: 2030-01-01\n", "<<: { alias: B }\n"];
+
+function render(name, { entries, settings, base, crlf, comment }) {
+  const regions = ["a", "b"].map((id) => {
+    const lines = entries
+      .filter(({ region }) => region === id)
+      .map(({ name, body }) => `${name}:${body.replace(/\n(?=.)/g, "\n  ")}`);
+    return `${id}:\n${indented(`${id === "a" ? settings : ""}capabilities:\n${indented(lines.join(""), 2)}`, 2)}`;
+  });
+  const head = name === "r.yaml" ? "registry: { name: r.example }\ninclude: teams/*.yaml\n" : "";
+  const text = `${comment}${head}x-base: &base\n${indented(block(base), 2)}regions:\n${indented(regions.join(""), 2)}`;
+  return crlf ? text.replaceAll("\n", "\r\n") : text;
+}
+
+const file = fc.constantFrom(...FILES);
+const edit = fc.oneof(
+  {
+    weight: 5,
+    arbitrary: fc.record({
+      kind: fc.constantFrom("set", "set", "set", "set", "set", "move", "move", "move", "remove", "copy"),
+      file,
+      region: fc.constantFrom("a", "b"),
+      name: fc.constantFrom("x", "y", '"007"', "a-name-that-is-long"),
+      body: fc.constantFrom(...VALID, ...VALID, ...VALID, ...FAULTY),
+    }),
+  },
+  fc.record({ file, change: fc.record({ settings: fc.constantFrom(...REGION_LINES) }) }),
+  fc.record({
+    file,
+    change: fc.record({ base: fc.nat(3), crlf: fc.boolean(), comment: fc.constantFrom("", "# Hi\n\n") }),
+  }),
+  fc.record({ keyFile: fc.constantFrom("k.pub", "teams/k.pub"), key: fc.nat(KEYS.length) }),
+  fc.record({ year: fc.constantFrom(2029, 2031) }),
+);
+
+function applyEdit(files, { kind, file, region, name, body, change }) {
+  if (change) Object.assign(files[file], change);
+  if (!kind) return;
+  const isOther = (entry) => entry.region !== region || entry.name !== name;
+  const existing = FILES.flatMap((each) => files[each].entries).find((entry) => !isOther(entry));
+  if (kind !== "copy") for (const each of FILES) files[each].entries = files[each].entries.filter(isOther);
+  if (kind !== "remove") files[file].entries.unshift((kind === "move" && existing) || { region, name, body });
+}
+
+const plain = ({ error, ...rest }) => ({ ...rest, faults: error?.message });
+
+function expectSameObjects(before, after) {
+  const byId = ({ regions }) =>
+    new Map(
+      regions.flatMap((region) => [
+        [region.id, region],
+        ...region.capabilities.map((each) => [`${region.id}/${each.name}`, each]),
+      ]),
+    );
+  const earlier = byId(before);
+  for (const [id, entry] of byId(after)) {
+    expect(entry === earlier.get(id), id).toBe(isDeepStrictEqual(entry, earlier.get(id)));
+  }
+}
+
+test("after any edits, a reload equals a first load by the library, and keeps the unchanged objects", () => {
+  const folder = scratch({ "teams/k.pub": "" });
+  const path = join(folder, "r.yaml");
+  const seen = { valid: 0, faulty: 0 };
+  const property = fc.property(fc.array(edit, { minLength: 10, maxLength: 20 }), (edits) => {
+    const files = Object.fromEntries(
+      FILES.map((name) => [name, { entries: [], settings: "", base: 0, comment: "" }]),
+    );
+    let time = Date.UTC(2029, 0);
+    const now = () => time;
+    const loader = new RegistryLoader(path, { now });
+    let lastGood;
+    for (const name of ["k.pub", "teams/k.pub"]) writeFileSync(join(folder, name), KEYS[0]);
+    for (const step of [{}, ...edits]) {
+      applyEdit(files, step);
+      if (step.year) time = Date.UTC(step.year, 0);
+      if (step.keyFile && KEYS[step.key]) writeFileSync(join(folder, step.keyFile), KEYS[step.key]);
+      else if (step.keyFile) rmSync(join(folder, step.keyFile), { force: true });
+      for (const name of FILES) writeFileSync(join(folder, name), render(name, files[name]));
+
+      const reloaded = plain(loader.load());
+      const first = plain(new RegistryLoader(path, { now, useFastParser: false }).load());
+      // Only a loader that has seen the main file parse knows which files it includes.
+      expect(reloaded).toStrictEqual(
+        first.faults && !first.partial ? { ...first, partial: reloaded.partial } : first,
+      );
+      if (lastGood && reloaded.registry) expectSameObjects(lastGood, reloaded.registry);
+      lastGood = reloaded.registry ?? lastGood;
+      seen[reloaded.registry ? "valid" : "faulty"]++;
+    }
+  });
+  fc.assert(property, { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 15) });
+  expect(Math.min(seen.valid, seen.faulty)).toBeGreaterThan(20);
+});
+
+test("a load in slices gives what a load at once does", async () => {
+  const path = join(scratch({ "r.yaml": registryYaml({ a: many(600) }) }), "r.yaml");
+  expect(await new RegistryLoader(path).loadAsync()).toStrictEqual(new RegistryLoader(path).load());
+});
+
+test("a key that the fast check takes is one that OpenSSL takes, in the same spelling", () => {
+  expect(KEYS.map(usualKey)).toEqual(KEYS.map((key) => parsePublicKey(key)));
+  for (const key of KEYS) {
+    for (let at = 0; at < key.length; at++) {
+      const damaged = key.slice(0, at) + (key[at] === "B" ? "C" : "B") + key.slice(at + 1);
+      const taken = usualKey(damaged);
+      if (taken) expect(taken).toEqual(parsePublicKey(damaged));
+    }
+  }
+});
