@@ -1,38 +1,89 @@
-import { type FSWatcher, realpathSync, watch } from "node:fs";
+import { realpathSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { printable, RegionError } from "../error.js";
+import { FolderWatcher } from "./folder-watcher.js";
 import { holdFile, inspectFile } from "./stamp.js";
+import { runInSlices, type Steps } from "./steps.js";
 
-/** How long files must rest before what was read from them counts. */
+/** How long a file that was written in place must rest before what was read from it counts. */
 const SETTLE_MS = 250;
-/** After this many readings that came too soon, one of a file that was replaced whole will do. */
-const PATIENT_TRIES = 2;
+/** How long events are waited for: before a look, and again before a rename is trusted. */
+const EVENT_MS = 5;
 const POLL_MS = 1000;
-const MAX_WATCHED_FOLDERS = 64;
+/** After this many readings during which files changed, it is enough that each file was read whole. */
+const STRICT_TRIES = 2;
+/** After this many, a file that is still being written counts as unreadable, so that it holds up no other. */
+const PATIENT_TRIES = 4;
 
 export type Reading<T> = { readonly value: T; readonly error?: undefined } | { readonly error: Error };
 
-/** Reads some files, calling `touch` with each path just before it is opened. */
-export type Reader<T> = (touch: (path: string) => void) => T;
+/**
+ * Reads some files, calling `touch` with each file or folder just before it is opened, the main file first.
+ * `touch` throws a RegionError for a file that never stops changing.
+ */
+export type Reader<T> = (touch: (path: string) => void) => T | Promise<T>;
+
+interface Seen {
+  readonly stamp: string;
+  /** A missing file counts as empty. */
+  readonly kind: "file" | "empty" | "folder";
+}
+
+function see(path: string): Seen {
+  const { stamp, stats } = inspectFile(path);
+  return { stamp, kind: stats?.isDirectory() ? "folder" : stats?.size ? "file" : "empty" };
+}
+
+function* changedSince(seen: ReadonlyMap<string, Seen>): Steps<string[]> {
+  const changed: string[] = [];
+  for (const [path, { stamp }] of seen) {
+    if (inspectFile(path).stamp !== stamp) changed.push(path);
+    yield;
+  }
+  return changed;
+}
+
+/** The files of `seen` that `other` lacks or has with another stamp. */
+function filesThatDiffer(seen: ReadonlyMap<string, Seen>, other: ReadonlyMap<string, Seen>): string[] {
+  const paths: string[] = [];
+  for (const [path, { stamp, kind }] of seen) {
+    if (kind !== "folder" && other.get(path)?.stamp !== stamp) paths.push(path);
+  }
+  return paths;
+}
+
+function* foldersOf(seen: ReadonlyMap<string, Seen>): Iterable<string> {
+  const [main] = seen.keys();
+  try {
+    if (main) yield dirname(realpathSync(main));
+  } catch {
+    // The file is missing, and its folder will tell when it returns.
+  }
+  yield* new Set([...seen].map(([path, { kind }]) => (kind === "folder" ? path : dirname(path))));
+}
 
 /**
- * Follows a set of files however they are changed: in place, by rename, or by a swapped link.
+ * Follows a set of files however they are changed: in place, by rename, or by a swapped link. It follows
+ * folders too, for the files that appear in them.
  *
- * File system events only say when to look; the files' stamps decide, and a poll covers the events
- * that never come. A reading is delivered only if no file moved from before it began until it had
- * settled, so half a write is never seen, and the wait overlaps the parsing. A stream of edits by rename
- * may never let the first file rest, so there it is enough that nobody wrote to the copy that was read.
+ * File system events only say when to look. The files' stamps decide, and a poll covers the events that
+ * never come. Half a write is never delivered: a reading counts only if no file changed from before it
+ * began until 250 ms later, so the wait overlaps the parsing. A file that was renamed into place is whole
+ * already, and needs no wait.
  *
  * A follower never keeps the process alive, except while `start` is pending.
  */
 export class Follower<T> {
   readonly #read: Reader<T>;
   readonly #deliver: (reading: Reading<T>) => void;
-  #stamps = new Map<string, string>();
-  #watchers: FSWatcher[] = [];
+  readonly #watcher = new FolderWatcher(() => this.#prompt());
+  /** What the last reading that counted saw, and when it began. */
+  #settled = { seen: new Map<string, Seen>(), began: 0 };
   #timer: NodeJS.Timeout | undefined;
-  #state: "reading" | "idle" | "prompted" | "closed" = "reading";
-  #forced = false;
+  #state: "busy" | "idle" | "closed" = "busy";
+  /** Why the next look should come soon. After "reload", a reading is delivered even if nothing changed. */
+  #pending: "nothing" | "event" | "reload" = "nothing";
 
   constructor(read: Reader<T>, deliver: (reading: Reading<T>) => void) {
     this.#read = read;
@@ -41,104 +92,112 @@ export class Follower<T> {
 
   /** Resolves once the first reading has been delivered. */
   start(): Promise<void> {
-    return this.#readSettled(true);
+    return this.#readUntilSettled(true, true);
   }
 
   /** Reads again, whether or not anything seems to have changed. */
   reload(): void {
-    this.#forced = true;
     this.#prompt();
+    this.#pending = "reload";
   }
 
   close(): void {
     this.#state = "closed";
     clearTimeout(this.#timer);
-    this.#unwatch();
-  }
-
-  #changed(except?: string): boolean {
-    for (const [path, stamp] of this.#stamps) {
-      if (path !== except && inspectFile(path).stamp !== stamp) return true;
-    }
-    return false;
-  }
-
-  #attempt(): Reading<T> {
-    this.#stamps = new Map();
-    try {
-      const value = this.#read((path) => {
-        if (!this.#stamps.has(path)) this.#stamps.set(path, inspectFile(path).stamp);
-      });
-      return { value };
-    } catch (error) {
-      return { error: error instanceof Error ? error : new Error(String(error)) };
-    }
-  }
-
-  async #readSettled(ref: boolean): Promise<void> {
-    this.#state = "reading";
-    this.#forced = false;
-    for (let tries = 1; ; tries++) {
-      const [main = ""] = this.#stamps.keys();
-      const release = tries > PATIENT_TRIES ? holdFile(main) : undefined;
-      const settled = sleep(SETTLE_MS, undefined, { ref });
-      const reading = this.#attempt();
-      await settled;
-      const wasWhole = release?.(this.#stamps.get(main));
-      if (this.#isClosed()) return;
-      this.#watch();
-      if (this.#changed()) {
-        if (!wasWhole || reading.error || this.#changed(main)) continue;
-        this.#forced = true;
-      }
-      this.#rest();
-      return this.#deliver(reading);
-    }
+    this.#watcher.watch([]);
   }
 
   #isClosed(): boolean {
     return this.#state === "closed";
   }
 
-  /** With very many files the poll slows down, so that it stays a small part of one core. */
-  #rest(): void {
-    this.#state = "idle";
-    this.#lookIn(this.#forced ? 0 : Math.max(POLL_MS, this.#stamps.size / 10));
-  }
-
   #prompt(): void {
-    if (this.#state !== "idle") return;
-    this.#state = "prompted";
-    this.#lookIn(5);
+    if (this.#pending !== "nothing") return;
+    this.#pending = "event";
+    if (this.#state === "idle") this.#wait();
   }
 
-  #lookIn(delay: number): void {
+  /** With very many files the poll slows down, so that it stays a small part of one core. */
+  #wait(): void {
+    this.#state = "idle";
     clearTimeout(this.#timer);
-    this.#timer = setTimeout(() => {
-      if (this.#forced || this.#changed()) void this.#readSettled(false);
-      else this.#rest();
-    }, delay).unref();
+    const { size } = this.#settled.seen;
+    const delay = this.#pending === "nothing" ? Math.max(POLL_MS, size / 10) : EVENT_MS;
+    this.#timer = setTimeout(() => void this.#look(), delay).unref();
   }
 
-  #watch(): void {
-    this.#unwatch();
-    const [first] = this.#stamps.keys();
-    const folders = new Set([...this.#stamps.keys()].map(dirname));
-    try {
-      if (first) folders.add(dirname(realpathSync(first)));
-    } catch {
-      // The file is missing; its folder will tell when it returns.
-    }
-    for (const folder of [...folders].slice(0, MAX_WATCHED_FOLDERS)) {
-      try {
-        this.#watchers.push(watch(folder, { persistent: false }, () => this.#prompt()).on("error", () => {}));
-      } catch {
-        // A folder that cannot be watched is still polled.
+  async #look(): Promise<void> {
+    const isReload = this.#pending === "reload";
+    this.#state = "busy";
+    this.#pending = "nothing";
+    this.#watcher.forgetOldEvents();
+    const hasChanged = isReload || (await runInSlices(changedSince(this.#settled.seen))).length > 0;
+    if (this.#isClosed()) return;
+    if (hasChanged) await this.#readUntilSettled(isReload, false);
+    else this.#wait();
+  }
+
+  async #readOnce(
+    unreadable: ReadonlySet<string>,
+  ): Promise<{ reading: Reading<T>; seen: Map<string, Seen> }> {
+    const seen = new Map<string, Seen>();
+    const touch = (path: string): void => {
+      if (unreadable.has(path)) {
+        // No file has this stamp, so the file is tried again at the next look.
+        seen.set(path, { stamp: "changing", kind: "empty" });
+        throw new RegionError("invalid_file", `cannot read ${printable(path)}: it is still being written`);
       }
+      if (!seen.has(path)) seen.set(path, see(path));
+    };
+    try {
+      return { reading: { value: await this.#read(touch) }, seen };
+    } catch (error) {
+      return { reading: { error: error instanceof Error ? error : new Error(String(error)) }, seen };
     }
   }
 
-  #unwatch(): void {
-    for (const watcher of this.#watchers.splice(0)) watcher.close();
+  async #readUntilSettled(mustDeliver: boolean, ref: boolean): Promise<void> {
+    const previous = this.#settled;
+    let [main = ""] = previous.seen.keys();
+    const unreadable = new Set<string>();
+    for (let tries = 1; ; tries++) {
+      const began = performance.now();
+      const release = tries > STRICT_TRIES ? holdFile(main) : undefined;
+      const { reading, seen } = await this.#readOnce(unreadable);
+      if (!this.#isClosed()) this.#watcher.watch(foldersOf(seen));
+      const wasRenamed = (path: string): boolean =>
+        seen.get(path)?.kind === "file" &&
+        see(path).kind === "file" &&
+        this.#watcher.wasRenamedIntoPlace(path, previous.began, began - SETTLE_MS);
+
+      const fresh = filesThatDiffer(seen, previous.seen);
+      const hasLostFile = filesThatDiffer(previous.seen, seen).some((path) => !seen.has(path));
+      await sleep(EVENT_MS, undefined, { ref });
+      const rest = began + SETTLE_MS - performance.now();
+      if (rest > 0 && (release || hasLostFile || !fresh.every(wasRenamed)))
+        await sleep(rest, undefined, { ref });
+
+      const isMainWhole = release?.(seen.get(main)?.stamp) && !reading.error;
+      const changed = (await runInSlices(changedSince(seen))).filter((path) => !unreadable.has(path));
+      if (this.#isClosed()) return;
+      // A folder that changed only matters now if a file went from it, since that file may be back.
+      const unsettled = changed.filter((path) =>
+        seen.get(path)?.kind === "folder"
+          ? hasLostFile && tries <= STRICT_TRIES
+          : tries <= STRICT_TRIES || !(wasRenamed(path) || (path === main && isMainWhole)),
+      );
+      if (unsettled.length > 0) {
+        [main = ""] = seen.keys();
+        for (const path of unsettled) if (tries >= PATIENT_TRIES && path !== main) unreadable.add(path);
+        continue;
+      }
+
+      this.#settled = { seen, began };
+      if (changed.length > 0) this.#prompt();
+      this.#wait();
+      // A temporary file in a followed folder causes a reading, but nothing worth delivering.
+      if (mustDeliver || hasLostFile || fresh.length > 0) this.#deliver(reading);
+      return;
+    }
   }
 }

@@ -71,8 +71,8 @@ export function faultsOf(errors: readonly YAMLError[], lines: Lines, unclosed = 
   for (const { pos, code } of errors) {
     const [offset] = pos;
     if (offset >= unclosed) {
-      const message = `this "${lines.text.charAt(unclosed)}" is not closed, or its lines are not indented`;
-      return [...byLine.values(), new YamlFault(unclosed, message)];
+      const message = `a "${lines.text.charAt(unclosed)}" above is not closed, or its lines are not indented`;
+      return [...byLine.values(), new YamlFault(offset, message)];
     }
     const line = lines.lineAt(offset);
     if (byLine.has(line)) continue;
