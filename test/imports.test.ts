@@ -53,6 +53,30 @@ test("each part imports only what it may", () => {
   expect(broken).toEqual([]);
 });
 
+/** Each circle in a graph of imports, as the files that it goes through. */
+function circlesIn(graph) {
+  const circles = [];
+  const finished = new Set();
+  const visit = (file, path) => {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file]);
+    if (path.includes(file) || finished.has(file)) return;
+    for (const imported of graph.get(file) ?? []) visit(imported, [...path, file]);
+    finished.add(file);
+  };
+  for (const file of graph.keys()) visit(file, []);
+  return circles;
+}
+
+test("no files import each other in a circle, not even for types", () => {
+  const example = new Map(Object.entries({ a: ["b"], b: ["c", "d"], c: ["d"], d: ["b"] }));
+  expect(circlesIn(example)).toEqual([["b", "c", "d", "b"]]);
+  const withoutExtension = (file) => file.replace(/\.tsx?$/, "");
+  const graph = new Map(
+    sources.map((source) => [withoutExtension(source.file), importsOf(source).map(withoutExtension)]),
+  );
+  expect(circlesIn(graph)).toEqual([]);
+});
+
 test("only the command line prints, exits or reads the environment", () => {
   const code = (text) => text.replace(/^\s*(\/?\*|\/\/).*$/gm, "");
   const talkers = sources.filter(({ text }) =>
