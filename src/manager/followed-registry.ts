@@ -1,7 +1,7 @@
-import { RegionError } from "../error.js";
+import { causeOf, RegionError } from "../error.js";
+import { Follower } from "../input/follow.js";
 import { registryOfPartial } from "../registry/edit/list.js";
-import { followRegistry } from "../registry/follow.js";
-import type { LoadResult } from "../registry/load.js";
+import { type LoadResult, RegistryLoader } from "../registry/load.js";
 import type { Registry } from "../registry/registry.js";
 
 /** What the page shows of the registry's files. */
@@ -25,7 +25,7 @@ function viewOf(result: LoadResult, previous: View): View {
     : { status: "unreadable", registry: previous.registry, ...faults };
 }
 
-/** Follows the registry's files, whoever changes them. */
+/** Follows the registry's files. Unlike a daemon, it shows a deleted entry as gone at once. */
 export class FollowedRegistry {
   /** Rises at every reading. */
   version = 0;
@@ -35,15 +35,25 @@ export class FollowedRegistry {
     error: "the file has not been read",
     warnings: [],
   };
-  readonly #follower: ReturnType<typeof followRegistry>;
+  /** The paths of the files that the main file includes. */
+  includedFiles: readonly string[] = [];
+  readonly #follower: Follower<LoadResult>;
   readonly #waiting: Array<() => void> = [];
 
   constructor(file: string) {
-    this.#follower = followRegistry(file, (result) => {
-      this.view = viewOf(result, this.view);
-      this.version++;
-      this.#wake();
-    });
+    const loader = new RegistryLoader(file);
+    this.#follower = new Follower(
+      (touch) => loader.loadAsync(touch),
+      (reading) => {
+        const result = reading.error
+          ? { error: new RegionError("system", causeOf(reading.error)), partial: undefined }
+          : reading.value;
+        this.view = viewOf(result, this.view);
+        this.includedFiles = loader.files.slice(1);
+        this.version++;
+        this.#wake();
+      },
+    );
   }
 
   get registry(): Registry {

@@ -18,7 +18,7 @@ export function overviewOf(followed: FollowedRegistry, { file, resolvers }: Host
     status,
     error,
     warnings,
-    includedFiles: [] as string[],
+    includedFiles: followed.includedFiles,
     resolvers,
     registry: registry && {
       name: registry.name,

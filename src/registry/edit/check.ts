@@ -28,7 +28,7 @@ export function check(files: RegistryFiles, edited: ReadonlyMap<RegistryFile, st
     const texts = new Map(files.skipped.map((path) => [resolve(path), NO_REGIONS]));
     for (const file of new Set([...files.all, ...edited.keys()])) {
       const text = edited.get(file) ?? file.excerpt.text;
-      texts.set(file.path, withoutEscapes(alignLines ? file.excerpt.alignLines(text) : text));
+      texts.set(resolve(file.path), withoutEscapes(alignLines ? file.excerpt.alignLines(text) : text));
     }
     return new RegistryLoader(files.main.path, { now: () => now, texts }).load();
   }

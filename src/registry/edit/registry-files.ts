@@ -2,14 +2,11 @@ import { resolve } from "node:path";
 import { RegionError } from "../../error.js";
 import { type DecodedText, readBytes } from "../../input/text.js";
 import { MAX_YAML_BYTES } from "../../input/yaml.js";
+import { includedFiles, isIncluded } from "../includes.js";
 import { MAX_ENTRIES } from "../read-regions.js";
 import { decode } from "./encoding.js";
 import { type Excerpt, excerptOf, wholeText } from "./excerpt.js";
 import { pairsOf, withoutRepeatMark } from "./yaml/patch.js";
-
-// The loader does not take `include` yet.
-const includedFiles = (_main: string, _patterns: readonly string[]): string[] => [];
-const isIncluded = (_main: string, _patterns: readonly string[], _path: string): boolean => false;
 
 /** A registry up to this size is always read whole. It holds about 400 entries. */
 const SMALL_REGISTRY_BYTES = 128 * 2 ** 10;
