@@ -88,6 +88,7 @@ for (const [name, { fake, open, fewestBatches, pages, bareListing }] of Object.e
       now,
       signal: never,
     });
+    await target.cache.save();
     if (hasFailed(outcome)) throw new Error(outcome.error ?? outcome.problems[0].message);
   };
   /** The fake shares this process, and its time is neither side's. */

@@ -1,6 +1,4 @@
-import { printable, RegionError } from "../error.js";
 import type { Log } from "../log.js";
-import { partialOf } from "../reconcile/faulty-file.js";
 import type { OpenTarget, WritingPass } from "../reconcile/pass.js";
 import type { SignedEntry } from "../records/entry.js";
 import type { RegistrySettings, Target } from "../registry/registry.js";
@@ -14,16 +12,19 @@ import {
   withFaultyFile,
   withValidFile,
 } from "./desired-state.js";
-import type { FaultyReading, FileReading } from "./file-reader.js";
+import type { FileReading } from "./file-reader.js";
 import { FileReporter } from "./file-status.js";
 import { lookUp } from "./lookup.js";
 import { type Progress, progressOf, type StartingPoint } from "./recovery.js";
-import { nextSigningState, pinsAnotherKey, type SigningState, signsAlike } from "./signing-state.js";
-import { type DaemonStatus, entryStatistics } from "./status.js";
+import { nextSigningState, type SigningState, signsAlike } from "./signing-state.js";
+import { type DaemonStatus, daemonStatus } from "./status.js";
 import { type ManagedTarget, type Notice, TargetWorker } from "./target-worker.js";
+import { usablePartOf } from "./usable-part.js";
 
 /** Timers stand still while the clock is set or the machine sleeps, so the clock is read at least this often. */
 const TICK_MS = 1000;
+
+type RegistryStore = Pick<SavedRegistry<Progress>, "save" | "error">;
 
 /** What a daemon needs of the built-in name server. */
 export interface BuiltInTarget {
@@ -50,8 +51,9 @@ export interface DaemonOptions {
  */
 export class Daemon {
   readonly #options: DaemonOptions;
-  readonly #start: StartingPoint;
-  readonly #saved: Pick<SavedRegistry<Progress>, "save" | "error">;
+  /** The names of the targets that the last daemon left without some edits. */
+  readonly #behindAtStart: ReadonlySet<string>;
+  readonly #saved: RegistryStore | undefined;
   readonly #builtIn: BuiltInTarget | undefined;
   readonly #file: FileReporter;
   readonly #stop = new AbortController();
@@ -67,11 +69,15 @@ export class Daemon {
   constructor(
     options: DaemonOptions,
     start: StartingPoint,
-    saved: Pick<SavedRegistry<Progress>, "save" | "error">,
+    saved: RegistryStore | undefined,
     builtIn: BuiltInTarget | undefined,
   ) {
     this.#options = options;
-    this.#start = start;
+    // The saved zone can be a moment behind the saved registry, and no other writer can be ahead of it.
+    this.#behindAtStart = new Set([
+      ...start.behind,
+      ...(start.isCurrent && builtIn ? [builtIn.target.name] : []),
+    ]);
     this.#saved = saved;
     this.#builtIn = builtIn;
     this.#file = new FileReporter(options.log);
@@ -95,15 +101,11 @@ export class Daemon {
   /** Takes up a reading of the file. The first one starts the daemon. */
   update(offered: FileReading): void {
     if (this.#stop.signal.aborted) return;
-    const reading = this.#refusalOf(offered) ?? offered;
     const [before, signedBefore, now] = [this.#desired, this.#signing, Date.now()];
+    const reading = usablePartOf(offered, before.registry, signedBefore, this.#options.file);
     const update = reading.registry
       ? withValidFile(before, reading.registry, now)
-      : withFaultyFile(
-          before,
-          reading.partial?.settings.name === before.registry.name ? reading.partial : undefined,
-          now,
-        );
+      : withFaultyFile(before, reading.partial, now);
     this.#desired = update.state;
     const { registry, source } = update.state;
     if (reading.key) this.#signing = nextSigningState(signedBefore, registry, reading.key, this.#stop.signal);
@@ -131,47 +133,19 @@ export class Daemon {
   }
 
   status(): DaemonStatus {
-    const targets = new Map(this.workers.map(({ target, reporter }) => [target.name, reporter.status]));
-    const stateError = this.#saved.error;
-    // The state folder is only a cache for other targets, but it is where the built-in server keeps its zone.
-    const builtIn = this.#builtIn && targets.get(this.#builtIn.target.name);
-    if (this.#builtIn && builtIn && stateError !== undefined) {
-      targets.set(this.#builtIn.target.name, { ...builtIn, errors: [...builtIn.errors, stateError] });
-    }
-    const signingErrors = [
-      this.#signing.error?.message,
-      ...Array.from(targets.values(), (each) => each.signingError),
-    ];
-    return {
-      ...this.#file.status,
-      ...entryStatistics(this.#desired, Date.now()),
-      registry: this.#desired.registry.name,
-      signingError: signingErrors.find((error) => error !== undefined),
-      stateError,
-      targets,
-    };
+    return daemonStatus({
+      desired: this.#desired,
+      file: this.#file.status,
+      keyError: this.#signing.error,
+      stateError: this.#saved?.error,
+      targets: new Map(this.workers.map(({ target, reporter }) => [target.name, reporter.status])),
+    });
   }
 
   async stop(): Promise<void> {
     this.#stop.abort(new Error("stopped"));
     clearTimeout(this.#timer);
     await Promise.all(this.workers.map((worker) => worker.stop()));
-  }
-
-  /** A valid file that this daemon must not take up counts as one with faults. */
-  #refusalOf(reading: FileReading): FaultyReading | undefined {
-    if (!reading.registry) return undefined;
-    const { registry, key } = reading;
-    const { name } = this.#desired.registry;
-    if (registry.name !== name) {
-      // A mistake in this one line would otherwise take the whole zone away, past the removal guard.
-      const change = `registry.name has changed from ${name} to ${registry.name}`;
-      const message = `${printable(this.#options.file)}: ${change}; change it back, or restart if this is meant`;
-      return { error: new RegionError("invalid_file", message), partial: undefined, key: undefined };
-    }
-    // Until the new key is at hand, the old one goes on verifying and renewing what is published.
-    if (key.signer || !pinsAnotherKey(this.#signing, registry)) return undefined;
-    return { error: key.error, partial: partialOf(registry), key: undefined };
   }
 
   #warnOfAbandoned(before: RegistrySettings, after: RegistrySettings): void {
@@ -191,9 +165,7 @@ export class Daemon {
         log,
         onProgress,
         force: force && isStart,
-        // The saved zone can be a moment behind the saved registry, and no other writer can be ahead of it.
-        hasUnappliedChanges:
-          this.#start.behind.has(target.name) || (this.#start.isCurrent && target === builtIn?.target),
+        hasUnappliedChanges: this.#behindAtStart.has(target.name),
         current: () => ({ desired: this.#desired, signing: this.#signing }),
         untilSaved: (maxMs) => this.#untilSaved(maxMs),
         onIdle: () => this.#onIdle(),
@@ -201,9 +173,9 @@ export class Daemon {
 
     this.#workers = new Map(builtIn && [["", old.get("") ?? newWorker(builtIn.target)]]);
     for (const target of targets) {
+      if (!openTarget) break;
       const definition = JSON.stringify(target);
-      if (openTarget)
-        this.#workers.set(definition, old.get(definition) ?? newWorker(openTarget(target, name)));
+      this.#workers.set(definition, old.get(definition) ?? newWorker(openTarget(target, name)));
     }
     for (const [definition, worker] of old) if (!this.#workers.has(definition)) void worker.stop();
   }
@@ -237,7 +209,9 @@ export class Daemon {
     if (states.every(({ phase }) => phase === "waiting")) {
       this.#signing.signer?.forget();
       const isApplied = !states.some((state) => state.hasUnappliedChanges || state.hasUnappliedRevocations);
-      if (isApplied) this.#desired = withEverythingApplied(this.#desired);
+      const update = isApplied ? withEverythingApplied(this.#desired) : undefined;
+      this.#desired = update?.state ?? this.#desired;
+      if (update?.changedIds?.size) this.#notify(update, "other", Date.now());
     }
     this.#saving = this.#save();
     this.#tickIn(0);
@@ -247,8 +221,8 @@ export class Daemon {
     const behind = this.workers
       .filter(({ state }) => state.hasUnappliedChanges)
       .map(({ target }) => target.name);
-    if (this.#isWorthSaving)
-      await this.#saved.save(this.#desired.registry, progressOf(this.#desired, behind));
+    if (!this.#isWorthSaving) return;
+    await this.#saved?.save(this.#desired.registry, progressOf(this.#desired, behind));
   }
 
   #untilSaved(maxMs: number): Promise<void> {

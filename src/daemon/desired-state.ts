@@ -172,10 +172,14 @@ export function withClockAt(state: DesiredState, now: number): Update | undefine
   return withRevocations(state, revocationsAt(state, now), now);
 }
 
-/** Every target has all revocations and replaced keys, so only the file needs to speak of them. */
-export function withEverythingApplied(state: DesiredState): DesiredState {
-  const isEmpty = state.revocations.size === 0 && state.replaced.size === 0;
-  return isEmpty || state.source !== "current-file"
-    ? state
-    : { ...state, revocations: new Map(), replaced: new Set() };
+/**
+ * Every target has all revocations and replaced keys, so from now on only the file and the markers speak of
+ * them. `changedIds` has the entries that the file does not call revoked, whose plan may now be another.
+ */
+export function withEverythingApplied(state: DesiredState): Update {
+  if (state.source !== "current-file") return { state, changedIds: new Set(), revokes: false };
+  const isInDispute = ([id, { final, reason }]: [string, Revocation]): boolean =>
+    final && reason === "revoked" && (findEntry(state.registry, id)?.lifetime.active ?? true);
+  const changedIds = new Set([...state.revocations].filter(isInDispute).map(([id]) => id));
+  return { state: { ...state, revocations: new Map(), replaced: new Set() }, changedIds, revokes: false };
 }

@@ -16,11 +16,6 @@ export interface SigningState {
   readonly error: Error | undefined;
 }
 
-/** Whether the file pins another key than the one that the daemon signs with. */
-export function pinsAnotherKey({ signer }: SigningState, { publicKey }: RegistrySettings): boolean {
-  return publicKey !== undefined && signer !== undefined && publicKey.pem !== signer.key.pem;
-}
-
 /** `signal` ends the signatures in progress when the daemon stops. */
 export function nextSigningState(
   previous: SigningState,

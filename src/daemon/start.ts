@@ -66,7 +66,8 @@ async function open(
   cleanUps.push(() => builtIn?.server.close());
   if (opened instanceof Error && !options.openTarget) throw opened;
 
-  const daemon = new Daemon(options, start, saved, builtIn);
+  // A saved registry vouches for the saved zone beside it, so none is saved beside a zone that was refused.
+  const daemon = new Daemon(options, start, opened instanceof Error ? undefined : saved, builtIn);
   const listener = await options.listenHttp?.(daemon, () => builtIn?.server.status());
   cleanUps.push(
     () => listener?.close(),

@@ -1,5 +1,6 @@
 import { desiredEntries } from "../reconcile/desired.js";
 import { revocationOf } from "../reconcile/revocations.js";
+import { BUILT_IN } from "../registry/read-targets.js";
 import { type State, stateOf } from "../registry/registry.js";
 import type { DesiredState } from "./desired-state.js";
 import type { FileStatus } from "./file-status.js";
@@ -30,10 +31,7 @@ export interface DnsStatus {
   }>;
 }
 
-export function entryStatistics(
-  { registry, revocations, source }: DesiredState,
-  now: number,
-): EntryStatistics {
+function entryStatistics({ registry, revocations, source }: DesiredState, now: number): EntryStatistics {
   const entries = { active: 0, revoked: 0, expired: 0 };
   let nextExpiry: number | undefined;
   for (const { id, region, lifetime } of desiredEntries(registry)) {
@@ -46,4 +44,28 @@ export function entryStatistics(
       nextExpiry = Math.min(nextExpiry ?? Infinity, lifetime.exp);
   }
   return { entries, nextExpiry };
+}
+
+interface StatusParts extends Pick<DaemonStatus, "stateError" | "targets"> {
+  readonly desired: DesiredState;
+  readonly file: FileStatus;
+  /** Why the signing key is missing or wrong. */
+  readonly keyError: Error | undefined;
+}
+
+export function daemonStatus({ desired, file, keyError, stateError, targets }: StatusParts): DaemonStatus {
+  // The state folder is only a cache for other targets, but it is where the built-in server keeps its zone.
+  const builtIn = targets.get(BUILT_IN);
+  const withStateError =
+    builtIn && stateError !== undefined
+      ? new Map(targets).set(BUILT_IN, { ...builtIn, errors: [...builtIn.errors, stateError] })
+      : targets;
+  return {
+    ...file,
+    ...entryStatistics(desired, Date.now()),
+    registry: desired.registry.name,
+    signingError: keyError?.message ?? [...targets.values()].find((each) => each.signingError)?.signingError,
+    stateError,
+    targets: withStateError,
+  };
 }

@@ -100,6 +100,7 @@ export class TargetWorker {
   readonly #stop = new AbortController();
   readonly #changed = new ChangedEntries();
   #interrupt = new AbortController();
+  #cacheSaved = Promise.resolve();
   #interruptibleAt = 0;
   #records: RecordSets | undefined;
   #hasEndedAPass = false;
@@ -137,11 +138,12 @@ export class TargetWorker {
     return this.state.phase === "waiting" ? timeUntilPass(this.state, currentTime()) : Infinity;
   }
 
-  stop(): Promise<void> {
+  async stop(): Promise<void> {
     this.#dispatch({ type: "stop" });
     this.#stop.abort(new Error("stopped"));
     this.#interrupt.abort(new Interrupted());
-    return this.running;
+    await this.running;
+    await this.#cacheSaved;
   }
 
   #dispatch(event: TargetEvent): void {
@@ -179,6 +181,8 @@ export class TargetWorker {
       return { ...pass, refresh };
     };
     const outcome = await reconcile(target, { ...pass, refresh });
+    // The next pass does not wait for this, so that a slow disk delays no revocation.
+    this.#cacheSaved = this.#cacheSaved.then(() => target.cache.save());
     if (this.state.phase === "stopped") return;
 
     const signed = (pass.signer?.count ?? 0) - signedBefore;

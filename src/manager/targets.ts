@@ -70,6 +70,7 @@ export async function publishTarget(host: Host, name: string, shown: string, for
     ? new Map([...reviewed.verdicts.keys()].map((entry) => [entry, false]))
     : reviewed.verdicts;
   const outcome = await reconcile(open, { ...pass, verdicts });
+  await open.cache.save();
   return {
     applied: outcome.applied.length,
     failures: [...otherProblems(outcome), ...(outcome.error ? [outcome.error] : [])],

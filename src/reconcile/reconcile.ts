@@ -158,6 +158,7 @@ function noAttempt({ verdicts = new Map() }: WritingPass): Attempt {
 /**
  * One pass over one target. It writes nothing unless the read was whole, and never resends a write
  * whose outcome is unknown: it reads and plans again. A failure is in the outcome, not thrown.
+ * The caller saves the target's cache.
  */
 export async function reconcile(target: OpenTarget, initial: WritingPass): Promise<Outcome> {
   const attempted = new Map<string, Step>();
@@ -169,6 +170,7 @@ export async function reconcile(target: OpenTarget, initial: WritingPass): Promi
   try {
     for (let uncertainWrites = 1; ; uncertainWrites++) {
       const listing = await target.provider.read(pass.signal);
+      pass.signal.throwIfAborted();
       const previous = last;
       wasEmpty = listing.sets.size === 0;
       const latest = pass.refresh?.() ?? pass;
@@ -187,7 +189,6 @@ export async function reconcile(target: OpenTarget, initial: WritingPass): Promi
   } catch (error) {
     failure = pass.signal.aborted ? pass.signal.reason : error;
   }
-  await target.cache.save();
 
   for (const key of unconfirmed) attempted.delete(key);
   const interrupted = failure instanceof Interrupted;

@@ -277,6 +277,19 @@ describe("the HTTPS registry", () => {
   });
 });
 
+test("a final revocation that is undone by hand before the target has it stays, and is reported", async () => {
+  const { run, live, setDown } = start();
+  const final = { sections: { safety: { final_revocations: true } } };
+  await run.settle({ r: { api: {} } }, final);
+  setDown(true);
+  await run.settle({ r: { api: REVOKED } }, final);
+  setDown(false);
+  await run.settle({ r: { api: {} } }, final);
+  expect([live(), run.status().outdated]).toEqual([[], 1]);
+  await run.settle({ r: { api: { generation: 1 } } }, final);
+  expect([live(), run.status().outdated]).toEqual([["api"], 0]);
+});
+
 test("an expiry is noticed when the clock jumps past it", async () => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());

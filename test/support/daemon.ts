@@ -1,3 +1,4 @@
+import { resolve } from "node:path";
 import { expect, onTestFinished } from "vitest";
 import { Daemon } from "../../src/daemon/daemon.js";
 import { startingPoint } from "../../src/daemon/recovery.js";
@@ -21,7 +22,10 @@ export function readingOf(
     typeof regions === "string"
       ? regions
       : registryYaml(regions, settings, { targets: targetNamed("t"), ...sections });
-  return { ...new RegistryLoader("registry.yaml").load(undefined, new Map([["registry.yaml", text]])), key };
+  return {
+    ...new RegistryLoader("registry.yaml", { texts: new Map([[resolve("registry.yaml"), text]]) }).load(),
+    key,
+  };
 }
 
 /**

@@ -55,6 +55,7 @@ async function apply(options: ApplyOptions): Promise<void> {
 
   const reports = targets.map(async ([target, open]) => {
     const outcome = await reconcile(open, { ...pass, ...permission, ...signing, onProgress: showProgress });
+    await open.cache.save();
     const error =
       outcome.error ??
       (options.wait ? await waitUntilLive(open, options.waitTimeout, pass.signal) : undefined);
