@@ -64,9 +64,10 @@ export class Rfc2136 implements Provider {
   async read(signal: AbortSignal): Promise<Listing> {
     this.#refusals.noteRead();
     const send = (deadline: AbortSignal): Promise<Transfer | number> =>
-      this.#answered(
-        transferZone(this.#primary, this.#registry, { signal: deadline, key: this.#key }),
-        Unanswered,
+      transferZone(this.#primary, this.#registry, { signal: deadline, key: this.#key }).catch(
+        (error: unknown) => {
+          throw this.#explainFailure(error);
+        },
       );
     const result = await this.#requester.read(send, signal);
     if (typeof result === "number") {
@@ -86,13 +87,15 @@ export class Rfc2136 implements Provider {
       throw new Rejected("the update does not fit in one DNS message");
     }
     const send = (deadline: AbortSignal): Promise<Reply> =>
-      this.#answered(askTcp(server, request, { signal: deadline, key: this.#key }), Conflict);
+      askTcp(server, request, { signal: deadline, key: this.#key }).catch((error: unknown) => {
+        throw this.#explainUpdateFailure(error);
+      });
     await this.#refusals.around(batch, async () => {
       const { rcode } = await this.#requester.write(send, signal, interrupt).catch((error: unknown) => {
         if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
         throw error;
       });
-      if (rcode !== RCODE.NOERROR) throw this.#explain(rcode);
+      if (rcode !== RCODE.NOERROR) throw this.#explainRcode(rcode);
     });
     this.#propagation.noteWrite(batch);
   }
@@ -108,29 +111,34 @@ export class Rfc2136 implements Provider {
     await this.#propagation.waitFor(servers, this.#poll, signal);
   }
 
-  /**
-   * Sorts the ways in which an exchange can fail. Some servers do not sign a refusal, and an unsigned reply
-   * proves nothing, so it throws `Unsigned`: an error that has the zone read again.
-   */
-  async #answered<T>(exchange: Promise<T>, Unsigned: typeof Unanswered | typeof Conflict): Promise<T> {
-    try {
-      return await exchange;
-    } catch (error) {
-      const unusable = `${this.#address} gave no usable answer: ${causeOf(error)}`;
-      if (!(error instanceof TsigFailure)) throw new Unanswered(unusable);
-      const remedy = "check the zone and the key, and that the server lets the key transfer and update it";
-      if (error.code === undefined) throw new Unsigned(`${unusable}; ${remedy}`);
-      // Knot answers BADKEY when it knows the key, but its ACL does not cover a name in the update.
-      const Failure = error.code === "BADKEY" ? Denied : Error;
-      throw new Failure(`${this.#address}: ${error.message}; ${remedy}`);
-    }
+  /** Sorts the ways in which an exchange can end without an authentic reply. */
+  #explainFailure(error: unknown): Error {
+    const unusable = `${this.#address} gave no usable answer: ${causeOf(error)}`;
+    if (!(error instanceof TsigFailure)) return new Unanswered(unusable);
+    const remedy = "check the zone and the key, and that the server lets the key transfer and update it";
+    if (error.code === undefined) return new Unanswered(`${unusable}; ${remedy}`);
+    return new Error(`${this.#address}: ${error.message}; ${remedy}`);
+  }
+
+  #explainUpdateFailure(error: unknown): Error {
+    if (!(error instanceof TsigFailure)) return this.#explainFailure(error);
+    // The key has just transferred the zone. Knot answers BADKEY when its ACL does not cover a name.
+    if (error.code === "BADKEY")
+      return this.#denial(`${this.#address} answered BADKEY to the update of ${this.#primary.zone}`);
+    // Some servers do not sign a refusal. An unsigned reply proves nothing, but the next read shows the truth.
+    const explained = this.#explainFailure(error);
+    return error.code === undefined ? new Conflict(explained.message) : explained;
+  }
+
+  #denial(refusal: string): Denied {
+    return new Denied(`${refusal}; let the key update TXT records at and below ${this.#registry}`);
   }
 
   #refusal(what: string, rcode: number): string {
     return `${this.#address} answered ${rcodeName(rcode)} to the ${what} of ${this.#primary.zone}`;
   }
 
-  #explain(rcode: number): Error {
+  #explainRcode(rcode: number): Error {
     const refusal = this.#refusal("update", rcode);
     switch (rcode) {
       case RCODE.NXRRSET:
@@ -142,7 +150,7 @@ export class Rfc2136 implements Provider {
       // An update policy can refuse single names.
       case RCODE.REFUSED:
       case RCODE.NOTAUTH:
-        return new Denied(`${refusal}; let the key update TXT records at and below ${this.#registry}`);
+        return this.#denial(refusal);
       default:
         return new Error(`${refusal}; check that it is the zone's primary, and lets the key update it`);
     }

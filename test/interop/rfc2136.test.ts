@@ -5,12 +5,14 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { Rfc2136 } from "../../providers/rfc2136/provider.js";
 import { Uncertain } from "../../src/reconcile/provider.js";
 import { create, never } from "../support/changes.js";
+import { runCommand } from "../support/command.js";
 import { providerContract } from "../support/contract.js";
 import { dig, documented, startNameserver } from "../support/nameservers.js";
-import { runCli } from "../support/process.js";
+import { freePort, runCli } from "../support/process.js";
 import { opened, publisher } from "../support/publisher.js";
 import { KEY, many, NAME, registryYaml, SIGNER } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
+import { startTxtServer } from "../support/txt-server.js";
 
 const ZONE = String.raw`
 $ORIGIN example.com.
@@ -19,6 +21,7 @@ $TTL 300
 @ NS ns
 ns A 127.0.0.1
 www A 192.0.2.1
+sub NS ns.example.net.
 registry MX 10 www
 registry TXT "v=spf1 " "-all"
 registry TXT "caf\233" ""
@@ -161,6 +164,81 @@ describe.each(["BIND", "Knot"])("%s", (kind) => {
     ).attempt(REGIONS);
     expect(applied).toEqual([]);
     expect(error ?? problems[0].message).toMatch(/lets? the key (transfer and )?update/);
+  });
+
+  test("a delegation above the registry is reported, and one beside it is not", async () => {
+    expect((await open("registry.sub.example.com").read(never)).delegations).toEqual(["sub.example.com"]);
+    expect((await open(NAME).read(never)).delegations).toEqual([]);
+  });
+
+  /** A folder whose registry is published to this server, and a function that runs commands there. */
+  function folder(server, name, files = {}) {
+    const targets = {
+      own: { provider: "rfc2136", zone: "example.com", server: server.resolver, tsig_env: "OWN_TSIG" },
+    };
+    const yaml = (regions) => registryYaml(regions, { name, apex: false }, { targets });
+    const registries = Object.entries(files).map(([file, regions]) => [file, yaml(regions)]);
+    const cwd = scratch({ "keys/registry.key": SIGNER.privateKey, ...Object.fromEntries(registries) });
+    return (...args) => runCommand(args, { cwd, env: { OWN_TSIG: `\ufeff"${OWN_TSIG}"\r\n` } });
+  }
+
+  async function ownServer(config, zone, options = {}) {
+    const server = await startNameserver(kind, config.replace("SECRET", TSIG.secret), {
+      files: { "example.com.zone": zone },
+      ...options,
+    });
+    await vi.waitFor(() => server.txt(NAME), 30_000);
+    return server;
+  }
+
+  test("a key that may update one region revokes and adds there, though the others are denied", async () => {
+    const narrowed = documented("rfc2136", kind).replace(`${NAME}.`, `london1.${NAME}.`);
+    // Records that a wider key left behind: they are to be withdrawn, and sort before the allowed ones.
+    const denied = Object.keys(many(60)).map((id) => `${id}.capability.athens1.registry TXT "old"\n`);
+    const server = await ownServer(narrowed, ZONE + denied.join(""));
+    const cli = folder(server, NAME, {
+      "before.yaml": { london1: { api: {}, web: {} } },
+      "after.yaml": {
+        athens1: { $: { active: false } },
+        london1: { api: { active: false }, web: {}, zone: {} },
+        paris1: { api: {} },
+      },
+    });
+    const held = async (id) =>
+      (await dig(server.port, "+short", `${id}.capability.london1.${NAME}`, "TXT")) !== "";
+    await cli("apply", "-f", "before.yaml");
+    expect([await held("api"), await held("zone")]).toEqual([true, false]);
+    expect(await cli("apply", "-f", "after.yaml")).toMatchObject({
+      code: 1,
+      stdout: expect.stringMatching(/was rejected.*let the key update TXT records/),
+    });
+    expect([await held("api"), await held("zone")]).toEqual([false, true]);
+  });
+
+  test("--wait waits for each of the zone's name servers", async () => {
+    const port = await freePort();
+    const secondary = await startTxtServer(new Map(), { host: "127.0.0.2", port });
+    onTestFinished(secondary.close);
+    const server = await ownServer(documented("rfc2136", kind), `${ZONE}@ NS ns2\nns2 A 127.0.0.2\n`, {
+      port,
+    });
+    const cli = folder(server, NAME, {
+      "registry.yaml": { london1: { api: {} } },
+      "revoked.yaml": { london1: { api: { active: false } } },
+    });
+    const names = [`api.capability.london1.${NAME}`, `_region.london1.${NAME}`];
+
+    const finished = vi.fn((result) => result);
+    const applying = cli("apply", "--wait").then(finished);
+    await expect.poll(() => secondary.queries.length).toBeGreaterThan(names.length);
+    expect(finished).not.toHaveBeenCalled();
+    for (const name of names) secondary.records.set(name, await server.txt(name));
+    expect(await applying).toMatchObject({ code: 0 });
+
+    expect(await cli("apply", "-f", "revoked.yaml", "--wait", "--wait-timeout", "1s")).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("ns2.example.com was not seen to serve the changes"),
+    });
   });
 
   const flipped = (bytes) => Buffer.from(bytes.toString("latin1").replace("spf1", "spf2"), "latin1");

@@ -1,10 +1,9 @@
 import { describe, expect, test, vi } from "vitest";
 import { Interrupted, Rejected, Uncertain } from "../../src/reconcile/provider.js";
 import { changeTo, create, never, setTexts, textsOf } from "../support/changes.js";
-import { HOSTED, QUICK, REGISTRY } from "../support/hosted.js";
+import { HOSTED, REGISTRY, withEarlyDeadline } from "../support/hosted.js";
 
 const API = `api.capability.london1.${REGISTRY}`;
-const IMPATIENT = { timing: { ...QUICK, deadline: 1000 } };
 const failureOf = (promise) => promise.then(expect.unreachable, (error) => error);
 
 /** An error that ends the pass: neither splitting the batch nor reading again would help. */
@@ -109,7 +108,12 @@ describe.each(Object.entries(HOSTED))("%s", (_, start) => {
       async (fault) => {
         const { fake, open, whole } = await withPages();
         fake.inject("list", fault, { after: 2 });
-        expect(await textsOf(open(IMPATIENT))).toEqual(whole);
+        const reading = withEarlyDeadline(
+          fault,
+          () => fake.count("list") === 3,
+          (timing) => textsOf(open({ timing })),
+        );
+        expect(await reading).toEqual(whole);
       },
     );
 
@@ -147,7 +151,7 @@ describe.each(Object.entries(HOSTED))("%s", (_, start) => {
         const stop = new AbortController();
         fake.inject("list", fault);
         const reading = failureOf(open({ timing: { backoff: 100_000 } }).read(stop.signal));
-        await expect.poll(() => fake.count("list")).toBe(1);
+        await expect.poll(() => fake.count("list"), { interval: 5 }).toBe(1);
         stop.abort(new Error("interrupted"));
         expect(await reading).toBe(stop.signal.reason);
       },
@@ -170,7 +174,10 @@ describe.each(Object.entries(HOSTED))("%s", (_, start) => {
     ])("is uncertain of a write that was %s, and does not send it again", async (fault, stored) => {
       const { fake, open } = await start();
       fake.inject("write", fault);
-      await expect(open(IMPATIENT).apply([create(API, "x")], never)).rejects.toThrow(Uncertain);
+      const write = (timing) => open({ timing }).apply([create(API, "x")], never);
+      await expect(withEarlyDeadline(fault, () => fake.count("write") === 1, write)).rejects.toThrow(
+        Uncertain,
+      );
       expect(fake.count("write")).toBe(1);
       expect(fake.values(API)).toEqual(stored);
     });

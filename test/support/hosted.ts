@@ -1,4 +1,4 @@
-import { onTestFinished } from "vitest";
+import { onTestFinished, vi } from "vitest";
 import { Cloudflare } from "../../providers/cloudflare/provider.js";
 import { Route53 } from "../../providers/route53/provider.js";
 import { FakeCloudflare } from "./cloudflare/fake.js";
@@ -12,7 +12,7 @@ const UNPACED = { burst: Number.MAX_SAFE_INTEGER, perSecond: 1000 };
 /** No pacing and next to no pauses. */
 export const QUICK = {
   backoff: 1,
-  maxThrottleWait: 500,
+  maxThrottleWait: 100,
   poll: 5,
   propagation: 0,
   requests: UNPACED,
@@ -39,6 +39,25 @@ export const openCloudflare = (
     timing,
     log,
   );
+
+/**
+ * Runs `call` with a timing for its provider. If `fault` leaves a request hanging, that request's deadline is
+ * made to pass once `hasArrived` holds. A short deadline would also end sound requests on a busy machine.
+ */
+export async function withEarlyDeadline(fault, hasArrived, call) {
+  if (!/silent|stalled/.test(fault)) return call(QUICK);
+  const deadline = 54_321;
+  const timers = vi.spyOn(globalThis, "setTimeout");
+  const expire = async () => {
+    await vi.waitUntil(hasArrived, { timeout: 30_000, interval: 20 });
+    timers.mock.calls.findLast(([, delay]) => delay === deadline)[0]();
+  };
+  try {
+    return (await Promise.all([call({ ...QUICK, deadline }), expire()]))[0];
+  } finally {
+    timers.mockRestore();
+  }
+}
 
 /** Starts a fake for the length of one test. */
 export async function started(fake) {

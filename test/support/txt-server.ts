@@ -8,11 +8,11 @@ const { Packet } = dns2;
  * A loopback DNS server, independent of ours, that answers from `records`: names to lists of texts.
  * Set `fault` to an RCODE to fail every query, or to "silent" to answer none.
  */
-export async function startTxtServer(records = new Map()) {
-  const port = await freePort();
+export async function startTxtServer(records = new Map(), { host = "127.0.0.1", port = undefined } = {}) {
+  port ??= await freePort();
   const connections = new Set();
   const server = {
-    address: `127.0.0.1:${port}`,
+    address: `${host}:${port}`,
     records,
     queries: [],
     fault: undefined,
@@ -41,6 +41,6 @@ export async function startTxtServer(records = new Map()) {
   };
   const udp = dns2.createUDPServer(answerer("udp"));
   const tcp = dns2.createTCPServer(answerer("tcp")).on("connection", (each) => connections.add(each));
-  await Promise.all([udp.listen(port, "127.0.0.1"), once(tcp.listen(port, "127.0.0.1"), "listening")]);
+  await Promise.all([udp.listen(port, host), once(tcp.listen(port, host), "listening")]);
   return server;
 }

@@ -79,7 +79,7 @@ test.each(["p521", "p256"])(
 );
 
 test("backs off when throttled, with one line of log for calls that wait together and no warning from Node", async () => {
-  const { fake, signer, log } = await start({ backoff: 100 });
+  const { fake, signer, log } = await start({ backoff: 40, maxThrottleWait: Infinity });
   const warned = vi.fn();
   process.on("warning", warned);
   onTestFinished(() => void process.off("warning", warned));

@@ -124,7 +124,7 @@ test("takes a role by web identity, also after a call to STS has hung", async ()
   onTestFinished(() => void vi.unstubAllEnvs());
 
   const access = { region: "us-east-1", endpoint: fake.url };
-  const provider = new Route53({ zone: "example.com" }, REGISTRY, access, { ...QUICK, deadline: 1000 });
+  const provider = new Route53({ zone: "example.com" }, REGISTRY, access, { ...QUICK, deadline: 150 });
   await expect.poll(() => textsOf(provider)).toEqual({});
 });
 
