@@ -33,6 +33,8 @@ export interface DraftedEdit {
   readonly registry: Registry;
   /** The capabilities that were read and that `registry` lacks. */
   readonly omitted: readonly Omitted[];
+  /** The included files that were not read. */
+  readonly skipped: readonly string[];
   /** What will still be wrong with the registry, a line for each fault. Only a revocation can leave any. */
   readonly faults: readonly string[];
   readonly warnings: readonly string[];
@@ -51,9 +53,8 @@ function revisionOf({ all }: RegistryFiles): string {
 
 function focusOf(path: string, { ids, into, isRevocation = false }: Edit): Focus | undefined {
   if (!ids) return undefined;
-  // A revocation reads every file, to report the faults that remain and the other names of its keys.
   const paths = into === undefined ? undefined : candidatePaths(path, into);
-  return { entries: ids.map(parseEntryId), everyFile: isRevocation, into: paths };
+  return { entries: ids.map(parseEntryId), isRevocation, into: paths };
 }
 
 function contextOf(files: RegistryFiles, now: number): EditContext & { checked(): Checked } {
@@ -148,7 +149,7 @@ export function draftEdit(path: string, edit: Edit, now: number, revision?: stri
   if (!registry || (error && !edit.isRevocation)) refuseInvalidResult(error, context);
   if (edit.isRevocation && !revokesAll(registry, edit.ids ?? [])) {
     const doubt = `these faults leave it unclear whether ${edit.ids?.map(quoted).join(", ")} would be revoked, so nothing was changed`;
-    throw new RegionError("invalid_file", `${context.checked().error?.message ?? error?.message}\n${doubt}`);
+    throw new RegionError("invalid_file", `${causeOf(context.checked().error ?? error)}\n${doubt}`);
   }
   return {
     changed: [...editable.changed],
@@ -156,6 +157,7 @@ export function draftEdit(path: string, edit: Edit, now: number, revision?: stri
     writes,
     registry,
     omitted: files.all.flatMap(({ excerpt }) => excerpt.omitted),
+    skipped: files.skipped,
     faults: error?.message.split("\n") ?? [],
     warnings,
     hasIncludes: files.patterns.length > 0,

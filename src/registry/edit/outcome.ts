@@ -1,9 +1,11 @@
+import { printable } from "../../error.js";
 import { formatTime } from "../../input/time.js";
 import { entryId, parseEntryId } from "../../records/names.js";
 import type { Capability, Region, Registry } from "../registry.js";
 import type { Omitted } from "./excerpt.js";
 import { type ListedEntry, listedEntry, listedState } from "./list.js";
 import { keySuffix } from "./plain-capabilities.js";
+import { hasKey } from "./search-file.js";
 
 const MOST_NAMED = 5;
 
@@ -47,7 +49,11 @@ export function warnIfUnpublished(registry: Registry, id: string, now: number): 
 
 /** A warning if a key of the entries that were revoked is still accepted under another name. */
 export function warnIfKeyStillActive(
-  { registry, omitted }: { readonly registry: Registry; readonly omitted: readonly Omitted[] },
+  {
+    registry,
+    omitted,
+    skipped,
+  }: { registry: Registry; omitted: readonly Omitted[]; skipped: readonly string[] },
   ids: readonly string[],
   now: number,
 ): string[] {
@@ -76,5 +82,11 @@ export function warnIfKeyStillActive(
       .filter((each) => region && listedState(now, region, each) === "active")
       .map(({ name }) => entryId(id, name));
   });
-  return others.length === 0 ? [] : [`the same key is still active in ${listSome([...new Set(others)])}`];
+  const files = skipped.filter((path) => hasKey(path, revokedKeys)).map((path) => printable(path));
+  return [
+    ...(others.length > 0 ? [`the same key is still active in ${listSome([...new Set(others)])}`] : []),
+    ...(files.length > 0
+      ? [`the same key is also listed in ${listSome(files)}, and may be active there`]
+      : []),
+  ];
 }

@@ -27,11 +27,11 @@ export interface PlainCapability {
   readonly keySuffix: string;
 }
 
-const SUFFIX_LENGTH = 16;
+export const KEY_SUFFIX_LENGTH = 16;
 
 /** The last characters of a key's base64. They tell keys apart, and cost far less than a fingerprint. */
 export function keySuffix(pem: string): string {
-  return pem.replace(/-----[^-]+-----|\s/g, "").slice(-SUFFIX_LENGTH);
+  return pem.replace(/-----[^-]+-----|\s/g, "").slice(-KEY_SUFFIX_LENGTH);
 }
 
 const { raw } = String;
@@ -45,7 +45,7 @@ function base64Pattern(wrap: string): string {
   const digit = "[A-Za-z0-9+/]";
   const line = `(?:${digit}{64}${wrap})`;
   const start = `(?=MIGb)${line}{3}${digit}{4}|(?=MHYw)${line}{2}${digit}{16}|(?:(?=MFkw)${line}|(?=MCow))${digit}{44}`;
-  return `(?:${start})(?<suffix>[A-Za-z0-9+/=]{${SUFFIX_LENGTH}})`;
+  return `(?:${start})(?<suffix>[A-Za-z0-9+/=]{${KEY_SUFFIX_LENGTH}})`;
 }
 
 function pemPattern(wrap: string): string {

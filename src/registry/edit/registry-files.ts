@@ -1,3 +1,4 @@
+import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { RegionError } from "../../error.js";
 import { type DecodedText, readBytes } from "../../input/text.js";
@@ -6,10 +7,14 @@ import { includedFiles, isIncluded } from "../includes.js";
 import { MAX_ENTRIES } from "../read-regions.js";
 import { decode } from "./encoding.js";
 import { type Excerpt, excerptOf, wholeText } from "./excerpt.js";
+import { countPossibleEntries, surveyFile } from "./search-file.js";
 import { pairsOf, withoutRepeatMark } from "./yaml/patch.js";
 
 /** A registry up to this size is always read whole. It holds about 400 entries. */
 const SMALL_REGISTRY_BYTES = 128 * 2 ** 10;
+
+/** Up to this size a revocation checks every file, to report the faults that remain. Beyond it, speed comes first. */
+const MOST_ENTRIES_CHECKED = 10_000;
 
 /** Stands in for a file that is new, or that has nothing to do with an edit. */
 export const NO_REGIONS = "regions:\n";
@@ -37,8 +42,7 @@ export interface RegistryFiles {
 export interface Focus {
   /** The entries that it may change. */
   readonly entries: ReadonlyArray<{ readonly region: string; readonly capability: string | undefined }>;
-  /** Whether it needs the files that do not name those entries' regions. */
-  readonly everyFile: boolean;
+  readonly isRevocation: boolean;
   /** A file that it needs in any case. */
   readonly into?: readonly string[];
 }
@@ -71,19 +75,24 @@ function includePatterns({ excerpt }: RegistryFile): string[] {
     .filter((pattern) => typeof pattern === "string");
 }
 
-/** No name can be written without its letters, except by an escape in double quotes. */
-function mayName(text: string, regions: readonly string[]): boolean {
-  const hasEscape = text.includes("\\") && /\\[xuU\r\n]/.test(text);
-  return hasEscape || new RegExp(`(?<![\\w+/])(?:${regions.join("|")})(?![\\w+/])`, "i").test(text);
+function sizeOf(path: string): number {
+  try {
+    return statSync(path).size;
+  } catch {
+    return 0;
+  }
 }
 
-/** At least as many as the text has, unless aliases multiply them: each entry is a key without a text value. */
-function countPossibleEntries(text: string): number {
-  let count = 0;
-  for (let at = text.indexOf(":"); at >= 0; at = text.indexOf(":", at + 1)) {
-    if (!/[\w"|]/.test(text[text[at + 1] === " " ? at + 2 : at + 1] ?? "")) count++;
-  }
-  return count;
+/** The included files that an edit can pass over. Undefined if it needs all of the registry, whole. */
+function filesToSkip(main: RegistryFile, paths: readonly string[], focus: Focus): Set<string> | undefined {
+  const regions = focus.entries.map(({ region }) => region);
+  const surveys = paths.map((path) => ({ path, ...surveyFile(path, regions) }));
+  const entries = surveys.reduce((sum, each) => sum + each.entries, countPossibleEntries(main.decoded.text));
+  // Only a whole load can tell whether an addition passes the limit.
+  if (!focus.isRevocation && entries >= MAX_ENTRIES) return undefined;
+  if (focus.isRevocation && entries <= MOST_ENTRIES_CHECKED) return new Set();
+  const unrelated = surveys.filter(({ path, mayList }) => !mayList && !focus.into?.includes(resolve(path)));
+  return new Set(unrelated.map(({ path }) => path));
 }
 
 /** The lower-case names of the omitted capabilities that their region has twice. The loader must see those. */
@@ -123,28 +132,20 @@ export function readRegistryFiles(
   const bytes = readBytes(path, MAX_YAML_BYTES);
   const main = open({ path, bytes }, 0, bytes.length > SMALL_REGISTRY_BYTES ? keep : undefined);
   const patterns = includePatterns(main);
-  const included = includedFiles(path, patterns).flatMap(readIncluded);
-  const size = included.reduce((sum, file) => sum + file.bytes.length, bytes.length);
-  if (!focus || size <= SMALL_REGISTRY_BYTES) {
-    return { main, all: [main, ...included.map((file) => open(file, 0, undefined))], skipped: [], patterns };
+  const paths = includedFiles(path, patterns);
+  if (!focus || paths.reduce((sum, each) => sum + sizeOf(each), bytes.length) <= SMALL_REGISTRY_BYTES) {
+    const included = paths.flatMap(readIncluded).map((file) => open(file, 0, undefined));
+    return { main, all: [main, ...included], skipped: [], patterns };
   }
 
-  const skipped: string[] = [];
-  if (!focus.everyFile) {
-    const regions = focus.entries.map(({ region }) => region);
-    let possibleEntries = countPossibleEntries(main.decoded.text);
-    for (const file of included) {
-      const { text } = decode(file.bytes);
-      possibleEntries += countPossibleEntries(text);
-      if (!mayName(text, regions) && !focus.into?.includes(resolve(file.path))) skipped.push(file.path);
-    }
-    // Only a whole load can tell whether an addition passes the limit.
-    if (possibleEntries >= MAX_ENTRIES) return readRegistryFiles(path);
-  }
-  const needed = included.filter((file) => !skipped.includes(file.path));
+  const skip = filesToSkip(main, paths, focus);
+  if (!skip) return readRegistryFiles(path);
+  const needed = paths.filter((each) => !skip.has(each)).flatMap(readIncluded);
   const all = [main, ...needed.map((file, index) => open(file, index + 1, keep))];
   const repeated = alsoKeep.length === 0 ? repeatedNames(all).filter((name) => !keep?.has(name)) : [];
-  return repeated.length > 0 ? readRegistryFiles(path, focus, repeated) : { main, all, skipped, patterns };
+  return repeated.length > 0
+    ? readRegistryFiles(path, focus, repeated)
+    : { main, all, skipped: [...skip], patterns };
 }
 
 /** The registry's file at one of these absolute paths, or else a new one that its `include` list will match. */
