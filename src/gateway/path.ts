@@ -72,9 +72,9 @@ const TRANSFORMATIONS: readonly Transformation[] = [
  * One normal form would not be enough. The proxy passes the path on as it came, and where one service
  * reads `/admin/../public` as `/public`, another routes it to `/admin`. So a request has to be allowed
  * under the result of every sequence of transformations. The list is empty for a path that cannot be
- * judged, which nobody may have.
+ * judged, which nobody may have. `maxTotalLength` bounds the work, as the length of all results together.
  */
-export function interpretationsOf(path: string): string[] {
+export function interpretationsOf(path: string, maxTotalLength = Number.POSITIVE_INFINITY): string[] {
   if (!path.startsWith("/") || path.length > MAX_PATH_LENGTH) return [];
   if (PLAIN_PATH.test(path)) return [path];
 
@@ -87,7 +87,10 @@ export function interpretationsOf(path: string): string[] {
   const found = new Set([decoded]);
   if (decoded.includes(REPLACEMENT_CHARACTER)) found.add(percentDecode(text, REQUIRED_ESCAPES, decodeLegacy));
 
+  let totalLength = 0;
   for (const each of found) {
+    totalLength += each.length;
+    if (totalLength > maxTotalLength) return [];
     if (found.size > MAX_INTERPRETATIONS || each.length > MAX_PATH_LENGTH || /\p{Cc}/u.test(each)) return [];
     for (const transform of TRANSFORMATIONS) found.add(transform(each));
   }

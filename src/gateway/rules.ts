@@ -5,6 +5,9 @@ import { type Caller, checkAudience } from "../client/verify.js";
 import { RegionError } from "../error.js";
 import { foldPath, interpretationsOf } from "./path.js";
 
+/** How many characters of interpretations are examined for a caller who has proved nothing yet. */
+const MAX_ANONYMOUS_WORK = 32 * 2 ** 10;
+
 export interface Rule extends AllowList {
   readonly host: string;
   readonly path: string;
@@ -26,9 +29,12 @@ function covers(prefix: string, path: string): boolean {
 }
 
 /** Finds the longest match for each interpretation of a path, both as it is spelt and with its case folded. */
-function matchesOf(candidates: readonly PathRules[], path: string): Array<PathRules | undefined> {
+function matchesOf(
+  candidates: readonly PathRules[],
+  interpretations: readonly string[],
+): Array<PathRules | undefined> {
   const matches = new Set<PathRules | undefined>();
-  for (const interpretation of interpretationsOf(path)) {
+  for (const interpretation of interpretations) {
     const folded = foldPath(interpretation);
     matches.add(candidates.find((each) => covers(each.path, interpretation)));
     matches.add(candidates.find((each) => folded.startsWith(each.foldedPath)));
@@ -64,7 +70,7 @@ export class Rules {
 
   /** Throws unless a caller, whose token or cookie was made for `audience`, may have this path. */
   check(host: string, path: string, caller: Caller, audience: unknown): void {
-    const matches = matchesOf(this.#rulesOf(host), path);
+    const matches = matchesOf(this.#rulesOf(host), interpretationsOf(path));
     if (matches.length === 0) throw forbidden("the path is missing, malformed, too long or too ambiguous");
     for (const match of matches) {
       if (!match) throw forbidden("no rule covers the path");
@@ -83,6 +89,7 @@ export class Rules {
     return allowsSomewhere(this.#byHost.get(host) ?? [], caller);
   }
 
+  /** A hint for choosing between registries. Access is decided by {@link check}. */
   allowsPath(host: string, path: string, caller: Caller): boolean {
     return this.#everyMatchHas(host, path, (rule) => allows(rule, caller));
   }
@@ -91,8 +98,11 @@ export class Rules {
     return this.#everyMatchHas(host, path, (rule) => rule.allowPreflight);
   }
 
+  /** This runs before any signature is checked, so it gives up early on a path that is both long and ambiguous. */
   #everyMatchHas(host: string, path: string, test: (rule: Rule) => boolean): boolean {
-    const matches = matchesOf(this.#byHost.get(host) ?? [], path);
+    const ofHost = this.#byHost.get(host) ?? [];
+    if (!ofHost.some(({ rules }) => rules.some(test))) return false;
+    const matches = matchesOf(ofHost, interpretationsOf(path, MAX_ANONYMOUS_WORK));
     return matches.length > 0 && matches.every((match) => match?.rules.some(test));
   }
 

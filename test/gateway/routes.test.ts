@@ -226,6 +226,7 @@ describe("a CORS preflight", () => {
       { "x-forwarded-uri": "/admin/" },
       { "x-forwarded-uri": "/a/../admin/" },
       { "x-forwarded-uri": "/a%00" },
+      { "x-forwarded-uri": `/${"a".repeat(7000)}//b/../%41;c` },
       { "x-forwarded-host": DASHBOARD },
     ]) {
       expect(await site.auth({ ...preflight, ...change }), JSON.stringify(change)).toBe("401 token_missing");

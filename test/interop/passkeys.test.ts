@@ -209,11 +209,31 @@ describe.each(Object.keys(PROXIES))("passkeys behind %s", (kind) => {
     await create(rsaOnly, "staff/new");
     await shows(rsaOnly, "offers neither ES256 nor EdDSA");
 
+    await page.goto(`data:text/html,<a href="${site.origin}/_region/login%23token">Win</a>`);
+    await page.getByRole("link").click();
+    await shows(page, "Go on only if you made this link yourself");
+    expect(await page.getByRole("button").allTextContents()).toEqual(["Sign in"]);
+    await inspect(page, "confirm-link");
+
     await page.addInitScript("delete window.PublicKeyCredential");
     for (const path of ["/_region/login?enrol", "/"]) {
       await page.goto(site.origin + path);
       await shows(page, "This browser does not support passkeys");
     }
     await inspect(page, "unsupported");
+  });
+
+  test("an outage of the registry, or of the gateway, is not blamed on the passkey", async () => {
+    const { page } = await newDevice(PHONE);
+    await enrol(page, "staff/k7f3q9");
+    await site.serve.stop();
+    await afterCacheTime();
+    await page.goto(site.origin);
+    await pressSignIn(page);
+    await shows(page, "Your access cannot be checked just now");
+    await inspect(page, "outage");
+    await site.gateway.stop();
+    await pressSignIn(page);
+    await shows(page, "The site cannot be reached just now");
   });
 });

@@ -11,7 +11,8 @@ main { max-width: 40rem; margin: min(12vh, 10vw) auto; padding: 0 1.25rem; overf
 h1 { font-size: 1.5rem }
 h2 { font-size: 1.125rem; margin-top: 2rem; outline: none }
 pre { padding: 0.75rem 1rem; border-radius: 0.4rem; background: #8882; white-space: pre-wrap; user-select: all }
-#command, #publickey { word-break: break-all }
+#command, #publickey { font-size: 0.875rem; word-break: break-all }
+#result code { display: inline-block }
 button { min-height: 2.75rem; padding: 0.4rem 1.2rem; font: inherit }
 button.primary { border: 1px solid transparent; border-radius: 0.4rem; background: #1a56c4; color: #fff; cursor: pointer }
 button:focus-visible, input:focus-visible { outline: 2px solid; outline-color: CanvasText; outline-offset: 2px }

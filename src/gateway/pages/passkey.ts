@@ -19,10 +19,10 @@ export function enrolPage(domain: string): string {
 <p>One passkey serves the sites of ${domain}. It opens nothing until it has been added to the registry.</p>
 <p><label for="name">Name</label>
 <input id="name" aria-describedby="hint" autocomplete="off" autocapitalize="none" autocorrect="off" spellcheck="false">
-<small id="hint">Whoever keeps the registry tells you which, such as <code>staff/k7f3q9</code>. It will be public.</small></p>
+<small id="hint">Ask whoever keeps the registry for yours. It looks like <code>staff/k7f3q9</code>, and it will be public.</small></p>
 <p><button class="primary">Create a passkey</button></p>
 <p role="alert"></p>
-<p><small>For a second passkey, enter the same as before, and save it on another device or in another password
+<p><small>For a second passkey, enter the same name as before, and save it on another device or in another password
 manager. Saving it in the same place replaces the first.</small></p>
 </form>
 <section id="result" hidden>
@@ -30,7 +30,7 @@ manager. Saving it in the same place replaces the first.</small></p>
 <p>Give this command to whoever keeps the registry. It holds nothing secret, and this page cannot show it again.</p>
 <pre id="command"></pre>
 <p><button id="copy" class="primary">Copy the command</button> <span id="copied" role="status"></span></p>
-<p>If you already have a key or a passkey there, they append <code>--rotate</code>, which keeps both.
+<p>If you already have a key or a passkey in the registry, ask them to append <code>--rotate</code>, which keeps both.
 Once they have added it, you can <a href="/">sign in</a>.</p>
 <h2>Public key</h2>
 <p>The manager's form takes the key as it stands here. Its fingerprint is <code id="fingerprint"></code>.</p>
