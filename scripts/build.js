@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, readFileSync, rmSync } from "node:fs";
 import { build } from "esbuild";
-import { bundleLibrary } from "./bundle.js";
+import { bundleCommand, bundleLibrary } from "./bundle.js";
 
 rmSync("dist", { recursive: true, force: true });
 execFileSync(process.execPath, ["node_modules/typescript/bin/tsc"], { stdio: "inherit" });
@@ -12,6 +12,8 @@ await bundleLibrary({
   declarations: "dist",
   outdir: "dist/lib",
 });
+
+await bundleCommand("revoke");
 
 await build({
   entryPoints: ["main.tsx", "style.css", "index.html", "icon.svg"].map((file) => `src/manager/page/${file}`),

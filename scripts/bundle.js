@@ -76,3 +76,29 @@ export async function bundleLibrary({ entryPoints, declarations, outdir }) {
   }
   writeFileSync(join(outdir, "THIRD-PARTY-LICENSES.txt"), licencesOf(builds).join("\n\n"));
 }
+
+/**
+ * Replaces what tsc wrote for one command by a single file. Node otherwise takes longer to find and load the
+ * hundreds of modules of zod and yaml than `revoke` takes to do its work.
+ */
+export async function bundleCommand(name) {
+  const outfile = `dist/src/cli/commands/${name}.js`;
+  // The program tells expected errors by their class, so it and the command must share one `RegionError`.
+  const shareErrors = {
+    name: "share-errors",
+    setup: (bundler) =>
+      bundler.onResolve({ filter: /^(\.\.?\/)+error\.js$/ }, ({ importer }) =>
+        importer.includes("node_modules") ? undefined : { path: "../../error.js", external: true },
+      ),
+  };
+  const result = await build({
+    ...COMMON_OPTIONS,
+    entryPoints: [`src/cli/commands/${name}.ts`],
+    outfile,
+    format: "esm",
+    external: ["commander"],
+    plugins: [shareErrors],
+    banner: { js: "const require = process.getBuiltinModule;" },
+  });
+  writeFileSync(outfile.replace(/\.js$/, "-LICENSES.txt"), licencesOf([result]).join("\n\n"));
+}
