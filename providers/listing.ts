@@ -36,7 +36,7 @@ export function checkZone(found: string, named: string | undefined, registry: st
   }
 }
 
-/** Gathers a listing, record by record. */
+/** Builds a listing, record by record. */
 export class ListingBuilder implements Listing {
   readonly sets = new Map<string, TxtRecord[]>();
   readonly blocked = new Map<string, string>();

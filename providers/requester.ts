@@ -49,11 +49,6 @@ export class Requester {
     this.#limiter = new RateLimiter(timing.requests);
   }
 
-  /** Aborts at the next {@link retryNow}. */
-  get nextRevocation(): AbortSignal {
-    return this.#nextRevocation.signal;
-  }
-
   /** Ends every pause, and starts every back-off afresh, because a revocation is waiting. */
   retryNow(): void {
     const waiting = this.#nextRevocation;
@@ -63,9 +58,23 @@ export class Requester {
     waiting.abort();
   }
 
-  /** Repeats a request that is throttled or unanswered. Once `interrupt` aborts, it throws rather than wait. */
-  read<T>(send: Send<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
-    return this.#repeat(() => this.#sendHedged(send, signal), READ_ATTEMPTS, signal, interrupt);
+  /** Repeats a request that is throttled or unanswered. */
+  read<T>(send: Send<T>, signal: AbortSignal): Promise<T> {
+    return this.#repeat(() => this.#sendHedged(send, signal), READ_ATTEMPTS, signal, undefined);
+  }
+
+  /** Reads what a pass can do without. The result is undefined if that fails, or if a revocation comes first. */
+  async readOptional<T>(send: Send<T>, signal: AbortSignal): Promise<T | undefined> {
+    const done = new AbortController();
+    const stopListening = onAbort([signal, this.#nextRevocation.signal], () => done.abort());
+    try {
+      return await this.#repeat(() => this.#send(send, done.signal), READ_ATTEMPTS, signal, done.signal);
+    } catch {
+      signal.throwIfAborted();
+      return undefined;
+    } finally {
+      stopListening();
+    }
   }
 
   /** Repeats only a request that is throttled. Once `interrupt` aborts, it throws rather than wait. */
@@ -81,7 +90,7 @@ export class Requester {
 
   /** Pauses, until a revocation at the latest. Throws {@link Interrupted} once `interrupt` aborts. */
   async wait(milliseconds: number, signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
-    await pause(milliseconds, signal, this.nextRevocation, interrupt);
+    await pause(milliseconds, signal, this.#nextRevocation.signal, interrupt);
     if (milliseconds > 0 && interrupt?.aborted) throw new Interrupted();
   }
 
@@ -125,7 +134,12 @@ export class Requester {
     interrupt: AbortSignal | undefined,
   ): Promise<T> {
     const { backoff, maxThrottleWait } = this.#timing;
-    const afresh = () => ({ throttled: 0, unanswered: 0, waited: 0, revocation: this.nextRevocation });
+    const afresh = () => ({
+      throttled: 0,
+      unanswered: 0,
+      waited: 0,
+      revocation: this.#nextRevocation.signal,
+    });
     for (let tally = afresh(); ; ) {
       await this.wait(this.#limiter.take(1), signal, interrupt);
       try {
@@ -162,7 +176,7 @@ export class Requester {
     signal.throwIfAborted();
     const both = new AbortController();
     const sendCopy = async (): Promise<T> => {
-      await pause(2 * this.#timing.deadline, both.signal, this.nextRevocation);
+      await pause(2 * this.#timing.deadline, both.signal, this.#nextRevocation.signal);
       await pause(HEDGE_AFTER_MS, both.signal);
       return this.#send(send, both.signal);
     };

@@ -27,14 +27,14 @@ export class Inaccessible extends Error {}
 
 /** The SDK, with its answers checked: by itself it takes a web page or `success: false` for an empty list. */
 export class Api {
-  readonly #client: Cloudflare;
   readonly requester: Requester;
+  readonly #client: Cloudflare;
   readonly #maxThrottleWait: number;
   /** How many more requests the user may make, and until when, as the API last reported. */
   #allowance = { remaining: Infinity, resetsAt: 0 };
 
   constructor({ proxyFor, ...access }: Access, timing: Timing, log?: Log) {
-    // What is not null here is taken from the environment, and sent beside the credentials that were given.
+    // The SDK reads any credential that is not null from the environment, and sends it beside ours.
     const none = { apiToken: null, apiKey: null, apiEmail: null, userServiceKey: null };
     this.#client = new Cloudflare({
       ...none,
@@ -48,14 +48,20 @@ export class Api {
     this.#maxThrottleWait = timing.maxThrottleWait;
   }
 
-  /** Whether a program on this machine stands in for Cloudflare. */
-  get isLocal(): boolean {
+  /** Whether the API is an emulator on this machine. */
+  get isEmulator(): boolean {
     return isLoopback(new URL(this.#client.baseURL).hostname);
   }
 
-  async read<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
-    await this.#awaitAllowance(signal, interrupt);
-    return this.requester.read((request) => this.#send(send, shape, request), signal, interrupt);
+  async read<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T> {
+    await this.#awaitAllowance(signal, undefined);
+    return this.requester.read((request) => this.#send(send, shape, request), signal);
+  }
+
+  async readOptional<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T | undefined> {
+    const { remaining, resetsAt } = this.#allowance;
+    if (remaining <= RESERVED_REQUESTS && performance.now() < resetsAt) return undefined;
+    return this.requester.readOptional((request) => this.#send(send, shape, request), signal);
   }
 
   async write<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
@@ -71,7 +77,7 @@ export class Api {
       body = await response.json();
     } catch (error) {
       if (error instanceof APIError && error.status) throw explain(error.status, error.error, error.headers);
-      const root = rootOf(error);
+      const root = rootCause(error);
       if (root instanceof RegionError) throw root;
       if (!(error instanceof SyntaxError)) {
         throw new Unanswered(`Cloudflare did not answer: ${sanitise(causeOf(root))}`);
@@ -100,28 +106,28 @@ export class Api {
 }
 
 const Success = z.object({ success: z.literal(true) });
-const Fault = z.object({ code: z.number(), message: z.string() });
-const Failure = z.object({ errors: z.array(Fault.extend({ error_chain: z.array(Fault).nullish() })) });
+const ApiError = z.object({ code: z.number(), message: z.string() });
+const Failure = z.object({ errors: z.array(ApiError.extend({ error_chain: z.array(ApiError).nullish() })) });
 
 const BAD_CREDENTIALS = [6003, 6111, 9109];
 const NO_PERMISSION = [10000];
 const NO_ROUTE = [7000, 7003];
-/** No such record, and two codes for one that exists already. */
+/** The first says that a record does not exist, and the other two that it exists already. */
 const NOT_AS_READ = [81044, 81057, 81058];
 
 const incomplete = (): Unanswered => new Unanswered("Cloudflare sent an empty or incomplete answer");
 
-function rootOf(error: unknown): unknown {
-  return error instanceof Error && error.cause ? rootOf(error.cause) : error;
+function rootCause(error: unknown): unknown {
+  return error instanceof Error && error.cause ? rootCause(error.cause) : error;
 }
 
 function explain(status: number, body: unknown, headers?: Headers): Error {
-  const faults = (Failure.safeParse(body).data?.errors ?? []).flatMap((each) => [
+  const errors = (Failure.safeParse(body).data?.errors ?? []).flatMap((each) => [
     each,
     ...(each.error_chain ?? []),
   ]);
-  const has = (codes: number[]): boolean => faults.some(({ code }) => codes.includes(code));
-  const reasons = faults.map(({ code, message }) => `${message} (${code})`).join(", ");
+  const has = (codes: number[]): boolean => errors.some(({ code }) => codes.includes(code));
+  const reasons = errors.map(({ code, message }) => `${message} (${code})`).join(", ");
   const said = reasons ? `Cloudflare said: ${sanitise(reasons)}` : `Cloudflare answered HTTP ${status}`;
 
   if (status === 429) {

@@ -9,20 +9,23 @@ const FREE: Limits = {
   batchRecords: 200,
   recordCharacters: 4080,
   setCharacters: 8192,
-  quota: { usual: 200, mend: "move the zone to a paid Cloudflare plan, and set the target's plan to match" },
+  quota: {
+    usual: 200,
+    remedy: "move the zone to a paid Cloudflare plan, and set the target's plan to match",
+  },
   wildcards: true,
 };
 
 const PAID: Limits = {
   ...FREE,
   batchRecords: 3500,
-  quota: { usual: 3500, mend: "move the zone to Cloudflare's Enterprise plan, and set plan: enterprise" },
+  quota: { usual: 3500, remedy: "move the zone to Cloudflare's Enterprise plan, and set plan: enterprise" },
 };
 
 const ENTERPRISE: Limits = {
   ...PAID,
   minTtl: 30,
-  quota: { usual: 1_000_000, mend: "ask Cloudflare to raise the account's record quota" },
+  quota: { usual: 1_000_000, remedy: "ask Cloudflare to raise the account's record quota" },
 };
 
 export const CLOUDFLARE_LIMITS: Record<CloudflarePlan, Limits> = {

@@ -9,8 +9,8 @@ import { searchBothSpellings } from "./spellings.js";
 import type { Zone } from "./zone.js";
 
 const PAGE_SIZE = 5000;
-const ATTEMPTS = 4;
-/** A TTL of 1 stands for "automatic", which is served as this. */
+const LISTING_ATTEMPTS = 4;
+/** A TTL of 1 stands for "automatic", which Cloudflare serves as 300 seconds. */
 const AUTOMATIC_TTL = 300;
 
 const Row = z
@@ -28,8 +28,8 @@ type Row = z.infer<typeof Row>;
 export async function listSubtree(api: Api, zone: Zone, root: string, signal: AbortSignal): Promise<Listing> {
   const listing = new ListingBuilder(zone.name);
   const rows = await searchBothSpellings(root, async (spelling) => [
-    ...(await listWhole(api, { zone_id: zone.id, name: { exact: spelling } }, signal)),
-    ...(await listWhole(api, { zone_id: zone.id, name: { endswith: `.${spelling}` } }, signal)),
+    ...(await listAll(api, { zone_id: zone.id, name: { exact: spelling } }, signal)),
+    ...(await listAll(api, { zone_id: zone.id, name: { endswith: `.${spelling}` } }, signal)),
   ]);
   for (const { id, name, type, ttl, content } of rows) {
     const stored = content ?? "";
@@ -48,7 +48,7 @@ export async function listSubtree(api: Api, zone: Zone, root: string, signal: Ab
 /** Where the zone's name is not known, this also decides on NS records at the registry's own name. */
 async function delegationsAbove(api: Api, zone: Zone, root: string, signal: AbortSignal): Promise<string[]> {
   if (zone.name !== undefined && namesBetween(root, zone.name).length === 0) return [];
-  const rows = await listWhole(api, { zone_id: zone.id, type: "NS" }, signal);
+  const rows = await listAll(api, { zone_id: zone.id, type: "NS" }, signal);
   const names = [...rows]
     .map(({ name }) => name)
     .filter((name) => isWithin(root, name) && name !== zone.name);
@@ -68,12 +68,12 @@ function listPage(
   return api.read((client, options) => client.dns.records.list(request, options), Page, signal);
 }
 
-async function listWhole(api: Api, query: RecordListParams, signal: AbortSignal): Promise<Iterable<Row>> {
-  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+async function listAll(api: Api, query: RecordListParams, signal: AbortSignal): Promise<Iterable<Row>> {
+  for (let attempt = 0; attempt < LISTING_ATTEMPTS; attempt++) {
     const rows = await listPages(api, query, signal);
     if (rows) return rows;
   }
-  throw new Error(`Cloudflare's listing did not add up to its own count (tried ${ATTEMPTS} times)`);
+  throw new Error(`Cloudflare's listing did not add up to its own count (tried ${LISTING_ATTEMPTS} times)`);
 }
 
 /** Pages are offsets, so a write between two of them skips or repeats rows. The result is then undefined. */

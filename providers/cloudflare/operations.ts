@@ -44,27 +44,29 @@ export class WrittenIds {
 export function operationsOf(batch: readonly Change[], ids: WrittenIds): Operations {
   const operations: Operations = { deletes: [], patches: [], posts: [] };
   for (const { name, before, after } of batch) {
-    const going = new Set(before.filter((record) => !after.includes(record)));
-    const coming = new Set(after.filter((record) => !before.includes(record)));
+    const removed = new Set(before.filter((record) => !after.includes(record)));
+    const added = new Set(after.filter((record) => !before.includes(record)));
     const fields = ({ text, ttl }: TxtRecord) =>
       ({ name, type: "TXT", ttl, content: formatTxt(text) }) as const;
 
-    const pairs = [...going]
-      .flatMap((old) => [...coming].map((next) => ({ old, next, alike: sharedStart(old.text, next.text) })))
-      .sort((a, b) => b.alike - a.alike)
-      .filter(({ old, next }) => going.has(old) && coming.delete(next) && going.delete(old))
-      // Those that shrink go first, so that no step on the way holds too much at one name.
+    const pairs = [...removed]
+      .flatMap((old) =>
+        [...added].map((next) => ({ old, next, similarity: commonPrefixLength(old.text, next.text) })),
+      )
+      .sort((a, b) => b.similarity - a.similarity)
+      .filter(({ old, next }) => removed.has(old) && added.delete(next) && removed.delete(old))
+      // Records that shrink go first, so that the name stays within its size limit after every operation.
       .sort((a, b) => a.next.text.length - a.old.text.length - (b.next.text.length - b.old.text.length));
 
-    for (const old of going) operations.deletes.push({ id: ids.idOf(name, old) });
+    for (const old of removed) operations.deletes.push({ id: ids.idOf(name, old) });
     for (const { old, next } of pairs) operations.patches.push({ id: ids.idOf(name, old), ...fields(next) });
-    for (const next of coming) operations.posts.push(fields(next));
+    for (const next of added) operations.posts.push(fields(next));
   }
   return operations;
 }
 
-/** Two versions of one entry start alike, which tells them from their neighbours at the apex. */
-function sharedStart(a: string, b: string): number {
+/** Two versions of one entry share a long prefix, which tells them from other regions' records at the apex. */
+function commonPrefixLength(a: string, b: string): number {
   let length = 0;
   while (length < a.length && a[length] === b[length]) length++;
   return a === b ? Number.MAX_SAFE_INTEGER : length;

@@ -16,6 +16,7 @@ import { type Operations, operationsOf, WrittenIds } from "./operations.js";
 import { findZone, type Zone } from "./zone.js";
 
 export interface CloudflareTiming extends Timing {
+  /** The pause between two questions to a name server that does not yet serve a change. */
   readonly poll: number;
 }
 
@@ -24,7 +25,7 @@ const TIMING: CloudflareTiming = {
   backoff: 500,
   // Going over the limit blocks a user for five minutes.
   maxThrottleWait: 360_000,
-  // At most 1,000 of the user's 1,200 requests in five minutes.
+  // This uses at most 1,000 of the user's 1,200 requests in five minutes.
   requests: { burst: 100, perSecond: 3 },
   poll: 1000,
 };
@@ -103,15 +104,11 @@ export class Cloudflare implements Provider {
 
   async room(signal: AbortSignal): Promise<number | undefined> {
     const { id } = await this.#findZone(signal);
-    // Only additions need the answer, so a revocation does not wait for it.
-    const usage = await this.#api
-      .read(
-        (client, options) => client.dns.usage.zone.get({ zone_id: id }, options),
-        Usage,
-        signal,
-        this.#api.requester.nextRevocation,
-      )
-      .catch(() => signal.throwIfAborted());
+    const usage = await this.#api.readOptional(
+      (client, options) => client.dns.usage.zone.get({ zone_id: id }, options),
+      Usage,
+      signal,
+    );
     if (!usage || usage.result.record_quota === null) return undefined;
     return Math.max(0, usage.result.record_quota - usage.result.record_usage);
   }
@@ -119,11 +116,11 @@ export class Cloudflare implements Provider {
   async settled(signal: AbortSignal): Promise<void> {
     if (this.#propagation.isDone) return;
     const names = (await this.#findZone(signal)).name_servers ?? [];
-    if (names.length === 0 && !this.#api.isLocal) {
+    if (names.length === 0 && !this.#api.isEmulator) {
       throw new Error("Cloudflare does not say which name servers to wait for; give the token Zone Read");
     }
     // What an emulator holds is served on this machine or nowhere.
-    const servers = this.#api.isLocal
+    const servers = this.#api.isEmulator
       ? names
           .filter((name) => /^127\.0\.0\.1:\d+$/.test(name))
           .map((name) => new NameServer(name, [parseAddress(name)]))

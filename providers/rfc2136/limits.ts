@@ -7,6 +7,6 @@ export const RFC2136_LIMITS: Limits = {
   unit: "set",
   batchRecords: 100,
   batchCharacters: BATCH_CHARACTERS,
-  // A set is spelt out as it was read and as it shall be, so it must fit there twice.
+  // An update holds a set twice: as it was read, for the prerequisite, and as it will be.
   setCharacters: BATCH_CHARACTERS / 2,
 };

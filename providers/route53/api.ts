@@ -26,8 +26,12 @@ export class Api {
     this.requester = new Requester(SERVICE, timing, log);
   }
 
-  read<T>(call: Call<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
-    return this.requester.read((abortSignal) => this.#send(call, abortSignal), signal, interrupt);
+  read<T>(call: Call<T>, signal: AbortSignal): Promise<T> {
+    return this.requester.read((abortSignal) => this.#send(call, abortSignal), signal);
+  }
+
+  readOptional<T>(call: Call<T>, signal: AbortSignal): Promise<T | undefined> {
+    return this.requester.readOptional((abortSignal) => this.#send(call, abortSignal), signal);
   }
 
   write<T>(call: Call<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {

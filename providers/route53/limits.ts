@@ -8,8 +8,8 @@ export const ROUTE53_LIMITS: Limits = {
   batchCharacters: BATCH_CHARACTERS,
   recordCharacters: 4000,
   setRecords: 400,
-  // A set is swapped by deleting and creating it in one batch, so it must fit there twice.
+  // A set is replaced by deleting and creating it in one batch, so it must fit there twice.
   setCharacters: BATCH_CHARACTERS / 2,
-  quota: { usual: 10_000, mend: "ask AWS Service Quotas for more records in this hosted zone" },
+  quota: { usual: 10_000, remedy: "ask AWS Service Quotas for more records in this hosted zone" },
   wildcards: true,
 };

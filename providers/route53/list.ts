@@ -19,7 +19,7 @@ interface Page {
   readonly next: ListResourceRecordSetsRequest | undefined;
 }
 
-/** Other escapes stay as listed: no name of ours has one, and a name must go back as it came. */
+/** Only `*` is unescaped. None of our names has another escape, and a foreign name must go back as it was listed. */
 const nameOf = (listed = ""): string => plainName(listed).replaceAll("\\052", "*");
 
 function obstacleIn(set: ResourceRecordSet): string | undefined {
@@ -28,7 +28,7 @@ function obstacleIn(set: ResourceRecordSet): string | undefined {
   return set.HealthCheckId ? "a set with a health check" : undefined;
 }
 
-function isWhole(set: ResourceRecordSet): boolean {
+function isComplete(set: ResourceRecordSet): boolean {
   if (!set.Name || !set.Type) return false;
   if (set.Type !== "TXT" || obstacleIn(set)) return true;
   return set.TTL !== undefined && Boolean(set.ResourceRecords?.length);
@@ -38,7 +38,7 @@ export function listPage(api: Api, start: ListResourceRecordSetsRequest, signal:
   return api.read(async (client, options) => {
     const page = await client.send(new ListResourceRecordSetsCommand(start), options);
     const { ResourceRecordSets: sets, IsTruncated } = page;
-    if (!sets?.every(isWhole) || IsTruncated === undefined) throw incomplete();
+    if (!sets?.every(isComplete) || IsTruncated === undefined) throw incomplete();
     if (!IsTruncated) return { sets, next: undefined };
     if (!page.NextRecordName) throw incomplete();
     const next = {
@@ -51,7 +51,7 @@ export function listPage(api: Api, start: ListResourceRecordSetsRequest, signal:
   }, signal);
 }
 
-/** Names sort by their reversed labels, so a subtree is one run that starts at its root. */
+/** Names sort by their reversed labels, so the names of a subtree are listed together, starting at its root. */
 export async function listSubtree(api: Api, zone: Zone, root: string, signal: AbortSignal): Promise<Listing> {
   const listing = new ListingBuilder(zone.name);
   const asked = new Set<string>();

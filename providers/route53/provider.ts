@@ -21,6 +21,7 @@ import { findZone } from "./zone.js";
 
 export interface Route53Timing extends Timing {
   readonly changes: Rate;
+  /** The pause between two questions about a change that is still pending. */
   readonly poll: number;
   /** How long a change usually takes to reach every name server. */
   readonly propagation: number;
@@ -30,15 +31,15 @@ const TIMING: Route53Timing = {
   deadline: 30_000,
   backoff: 500,
   maxThrottleWait: 120_000,
-  // The whole account has a burst of 50 and 10 a second.
+  // AWS allows a whole account 10 requests a second, after a burst of 50.
   requests: { burst: 40, perSecond: 5 },
-  // The account's burst is said to be 1,500.
+  // AWS is reported to allow 100 changes a second, after a burst of 1,500.
   changes: { burst: 1200, perSecond: 100 },
   poll: 2000,
   propagation: 60_000,
 };
 
-/** A daemon never waits, so only the latest changes are remembered. Earlier ones had a head start. */
+/** `settled` asks about this many of the latest changes. A daemon never calls it, so the list needs a bound. */
 const CHANGES_AWAITED = 20;
 
 export class Route53 implements Provider {
@@ -52,8 +53,8 @@ export class Route53 implements Provider {
   /** The TTL of each set that was written since the last read. A record that was kept still shows its old one. */
   readonly #writtenTtls = new Map<string, number>();
   #zone: Zone | undefined;
-  #pending: string[] = [];
-  /** When a write that was never answered, and so has no change id, can be taken to have spread. */
+  #pendingChangeIds: string[] = [];
+  /** When a write that was never answered, and so has no change id, can be assumed to have propagated. */
   #unansweredUntil = 0;
 
   constructor(
@@ -83,7 +84,7 @@ export class Route53 implements Provider {
   }
 
   async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
-    const changes = batch.flatMap((change) => swap(change, this.#writtenTtls.get(change.name)));
+    const changes = batch.flatMap((change) => replaceSet(change, this.#writtenTtls.get(change.name)));
     if (changes.length === 0) return;
     const { id } = await this.#findZone(signal);
     await this.#refusals.around(batch, () => this.#write(id, changes, signal, interrupt));
@@ -98,22 +99,19 @@ export class Route53 implements Provider {
   async room(signal: AbortSignal): Promise<number | undefined> {
     const { id } = await this.#findZone(signal);
     const command = new GetHostedZoneLimitCommand({ HostedZoneId: id, Type: "MAX_RRSETS_BY_ZONE" });
-    // Only additions need the answer, so a revocation does not wait for it.
-    const quota = await this.#api
-      .read((client, options) => client.send(command, options), signal, this.#api.requester.nextRevocation)
-      .catch(() => signal.throwIfAborted());
+    const quota = await this.#api.readOptional((client, options) => client.send(command, options), signal);
     if (quota?.Limit?.Value === undefined || quota.Count === undefined) return undefined;
     return Math.max(0, quota.Limit.Value - quota.Count);
   }
 
   /** The SDK's waiter would hide a missing permission until its time ran out. */
   async settled(signal: AbortSignal): Promise<void> {
-    for (const Id of this.#pending) {
+    for (const Id of this.#pendingChangeIds) {
       const ask = () =>
         this.#api.read((client, options) => client.send(new GetChangeCommand({ Id }), options), signal);
       while ((await ask()).ChangeInfo?.Status !== "INSYNC") await pause(this.#timing.poll, signal);
     }
-    this.#pending = [];
+    this.#pendingChangeIds = [];
     await pause(this.#unansweredUntil - performance.now(), signal);
   }
 
@@ -135,7 +133,7 @@ export class Route53 implements Provider {
         signal,
         interrupt,
       );
-      this.#pending = [...this.#pending, id].slice(-CHANGES_AWAITED);
+      this.#pendingChangeIds = [...this.#pendingChangeIds, id].slice(-CHANGES_AWAITED);
     } catch (error) {
       if (error instanceof Unanswered) this.#unansweredUntil = performance.now() + this.#timing.propagation;
       throw error;
@@ -149,7 +147,7 @@ export class Route53 implements Provider {
 }
 
 /** DELETE fails unless the set is exactly as read, so the pair is a compare-and-swap. UPSERT is not. */
-function swap({ name, before, after, ttl }: Change, liveTtl = before[0]?.ttl): SetChange[] {
+function replaceSet({ name, before, after, ttl }: Change, liveTtl = before[0]?.ttl): SetChange[] {
   const step = (Action: "DELETE" | "CREATE", records: readonly TxtRecord[], TTL?: number): SetChange[] => {
     const ResourceRecords = records.map(({ text, stored }) => ({ Value: stored ?? formatTxt(text, 8) }));
     if (ResourceRecords.length === 0) return [];

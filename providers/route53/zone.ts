@@ -19,12 +19,13 @@ export async function findZone(
 /** A zone's own name sorts first in it, which spares the credentials a permission for GetHostedZone. */
 async function byId(api: Api, id: string, signal: AbortSignal): Promise<Zone> {
   const [first] = (await listPage(api, { HostedZoneId: id, MaxItems: 1 }, signal)).sets;
-  if (!first?.Name) throw new Error("Route 53 listed a zone with no SOA record, so the listing is not whole");
+  if (!first?.Name)
+    throw new Error("Route 53 listed a zone with no SOA record, so the listing is incomplete");
   return { id, name: plainName(first.Name) };
 }
 
 async function byName(api: Api, name: string, signal: AbortSignal): Promise<Zone> {
-  // The name is a place to start, not a filter. Zones of one name are neighbours, so one page tells.
+  // The name is only where the list starts. Zones of the same name are listed together, so one page is enough.
   const listed = await api.read(async (client, options) => {
     const { HostedZones } = await client.send(new ListHostedZonesByNameCommand({ DNSName: name }), options);
     if (!HostedZones) throw incomplete();

@@ -5,6 +5,7 @@ import { causeOf, printable, RegionError } from "../error.js";
 export interface NewFile {
   readonly path: string;
   readonly content: string;
+  /** Whether only its owner may read it. */
   readonly secret?: boolean;
 }
 

@@ -10,7 +10,7 @@ import type { Limits, Provider } from "../reconcile/provider.js";
 import type { Target } from "../registry/registry.js";
 import { prepareAwsAccess, proxyFor, secretVariable } from "./environment.js";
 
-/** Loads no SDK. */
+/** The limits of a target's API. This loads no SDK, so that `validate` starts quickly. */
 export function limitsOf(target: Target): Limits {
   switch (target.provider) {
     case "route53":

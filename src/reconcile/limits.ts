@@ -153,7 +153,7 @@ export function checkQuota(plan: CheckedPlan, room: number, sets: RecordSets, li
     reason === "marker" && edits.every(({ remove }) => remove.length === 0);
   return withoutSteps(
     plan,
-    limits.quota ? `${shortage}; ${limits.quota.mend}` : shortage,
+    limits.quota ? `${shortage}; ${limits.quota.remedy}` : shortage,
     (step) => isNew(step) || (!markersFit && isNewMarker(step)),
   );
 }

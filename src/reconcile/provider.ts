@@ -54,7 +54,7 @@ export interface Limits {
   /** Whether a new region is published though the list at the apex has no room for it. Else it waits. */
   readonly partialApex?: boolean;
   /** What a zone holds unless its owner has had that raised, and how to raise it. */
-  readonly quota?: { readonly usual: number; readonly mend: string };
+  readonly quota?: { readonly usual: number; readonly remedy: string };
   /** Whether resolvers may cache a missing name for so long that each region needs its wildcard. */
   readonly wildcards?: boolean;
 }

@@ -279,6 +279,19 @@ describe.each(Object.entries(HOSTED))("%s", (_, start) => {
     });
   });
 
+  test.each(["silent", "throttled"])(
+    "gives up asking for the room when a revocation comes while that is %s",
+    async (fault) => {
+      const { fake, open } = await start();
+      const provider = open({ timing: { backoff: 100_000, deadline: 100_000 } });
+      fake.inject("quota", fault, { times: Infinity });
+      const room = provider.room(never);
+      await expect.poll(() => fake.count("quota"), { interval: 5 }).toBe(1);
+      provider.retryNow();
+      expect(await room).toBeUndefined();
+    },
+  );
+
   test("tells the room that is left, unless it may not ask", async () => {
     const { fake, provider } = await start({ quota: 10 });
     const empty = 10 - fake.dump().length;

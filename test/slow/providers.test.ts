@@ -1,9 +1,11 @@
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { create, never } from "../support/changes.js";
 import { HOSTED, started } from "../support/hosted.js";
 import { FakeKms } from "../support/kms/fake.js";
-import { runCli } from "../support/process.js";
-import { site } from "../support/site.js";
+import { freePort, runCli } from "../support/process.js";
+import { both, publishedSite, site } from "../support/site.js";
 
 const REGIONS = { london1: { api: {} } };
 const REFERENCE = `awskms:///${FakeKms.arn}`;
@@ -36,6 +38,77 @@ test("the KMS SDK is loaded only to sign", async () => {
     true,
     false,
   ]);
+});
+
+const API = "api.capability.london1";
+const WEB = "web.capability.london1";
+const REVOKED = { london1: { api: { active: false }, web: {} } };
+
+test.each(["list", "write"])(
+  "sync does not sit out a long Retry-After on a %s when a revocation comes",
+  async (kind) => {
+    const { cf, start, write, at } = await publishedSite(REGIONS);
+    cf.inject(kind, () => cf.throttled(300));
+    write({ london1: { api: {}, web: {} } });
+    const sync = start(["sync"]);
+    await expect.poll(() => sync.stderr).toMatch(/cf: Cloudflare is throttling requests; waiting 300/);
+    write(REVOKED);
+    await expect.poll(() => [at(API), at(WEB).flat().length]).toEqual([both([]), 2]);
+  },
+);
+
+test("sync revokes with a key that was rotated in its credentials file", async () => {
+  const { aws, cwd, env, start, write, at } = await site(REGIONS);
+  const AWS_SHARED_CREDENTIALS_FILE = join(cwd, "credentials");
+  Object.assign(env, {
+    AWS_SHARED_CREDENTIALS_FILE,
+    AWS_ACCESS_KEY_ID: "",
+    AWS_SECRET_ACCESS_KEY: "",
+    HOME: cwd,
+  });
+  const rotate = (accessKeyId) => {
+    aws.credentials = { accessKeyId, secretAccessKey: "not-real" };
+    writeFileSync(
+      AWS_SHARED_CREDENTIALS_FILE,
+      `[default]\naws_access_key_id=${accessKeyId}\naws_secret_access_key=not-real`,
+    );
+  };
+  rotate("AKIDFIRST");
+  start(["sync"]);
+  await expect.poll(() => at(API).flat()).toHaveLength(2);
+  rotate("AKIDSECOND");
+  write(REVOKED);
+  await expect.poll(() => at(API)).toEqual(both([]));
+});
+
+test("sync revokes while KMS hangs, reports a denial in /status, and recovers by itself", async () => {
+  const [{ cwd, env, start, write, at }, kms] = [
+    await site(REGIONS, { signing_key: REFERENCE }),
+    await started(new FakeKms()),
+  ];
+  rmSync(join(cwd, "keys/registry.key"));
+  Object.assign(env, kms.env);
+  const address = `127.0.0.1:${await freePort()}`;
+  const status = async () => {
+    const response = await fetch(`http://${address}/status`);
+    return `${response.status} ${await response.text()}`;
+  };
+  const sync = start(["sync", "--http", address]);
+  await expect.poll(status).toMatch(/^200/);
+
+  const signatures = kms.count("sign");
+  kms.inject("sign", "silent");
+  kms.inject("sign", "denied", { times: Infinity });
+  write({ london1: { api: {}, web: {} } });
+  await expect.poll(() => kms.count("sign")).toBe(signatures + 1);
+  write(REVOKED);
+  await expect.poll(() => at(API)).toEqual(both([]));
+  await expect.poll(status).toMatch(/^503.*allow kms:Sign/s);
+
+  kms.heal();
+  await expect.poll(() => at(WEB).flat()).toHaveLength(2);
+  await expect.poll(status).toMatch(/^200/);
+  expect(await sync.stop()).toBe(0);
 });
 
 test("by its own pacing, Route 53 is never throttled for requests or for changes", async () => {

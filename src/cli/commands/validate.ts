@@ -26,7 +26,7 @@ function validate({ file }: FileOptions): void {
       // Only the provider knows whether this zone's quota was raised, so this cannot be an error.
       if (limits.quota && quotaNeeded > limits.quota.usual) {
         const needs = `it needs ${plural(quotaNeeded, "record")}, and the usual quota is ${limits.quota.usual.toLocaleString("en")}`;
-        console.error(`${shown}: warning: target ${name}: ${needs}; ${limits.quota.mend}`);
+        console.error(`${shown}: warning: target ${name}: ${needs}; ${limits.quota.remedy}`);
       }
       return problems.map((problem) => `${shown}: target ${name}: ${describeProblem(problem)}`);
     },
