@@ -1,0 +1,88 @@
+import { createHook } from "node:async_hooks";
+import { syncBuiltinESMExports } from "node:module";
+import timers from "node:timers/promises";
+import { onTestFinished, vi } from "vitest";
+
+const realSetTimeout = setTimeout;
+const realSleep = timers.setTimeout;
+const MAX_TIMERS = 20_000;
+
+/** `setTimeout` of node:timers/promises, which Vitest leaves real, on top of the global one. */
+function sleep(ms, value, { signal } = {}) {
+  return new Promise((resolve, reject) => {
+    const abort = () => {
+      clearTimeout(timer);
+      reject(new DOMException("The operation was aborted", { name: "AbortError", cause: signal.reason }));
+    };
+    const timer = setTimeout(() => {
+      signal?.removeEventListener("abort", abort);
+      resolve(value);
+    }, ms);
+    if (signal?.aborted) abort();
+    else signal?.addEventListener("abort", abort, { once: true });
+  });
+}
+
+/**
+ * Fakes the clock and the timers until the test ends. Files and signatures stay real, so the clock only
+ * moves while none is in progress: to the code under test, they take no time at all.
+ */
+export function useFakeClock() {
+  // Node lists pending file operations, but not the signatures that its thread pool is working on.
+  const signatures = new Map();
+  const hook = createHook({
+    init: (id, type, _trigger, job) => void (type === "SIGNREQUEST" && signatures.set(id, job)),
+    after: (id) => void signatures.delete(id),
+  }).enable();
+
+  vi.useFakeTimers({
+    toFake: ["Date", "performance", "setTimeout", "clearTimeout", "setInterval", "clearInterval"],
+  });
+  timers.setTimeout = sleep;
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    hook.disable();
+    vi.useRealTimers();
+    timers.setTimeout = realSleep;
+    syncBuiltinESMExports();
+  });
+
+  function isBusy() {
+    // A job without a callback was synchronous, and is over.
+    for (const [id, job] of signatures) if (!job.ondone) signatures.delete(id);
+    return (
+      signatures.size > 0 ||
+      process.getActiveResourcesInfo().some((type) => /Req|Immediate|ConnectWrap/.test(type))
+    );
+  }
+
+  async function untilIdle() {
+    for (;;) {
+      await new Promise(setImmediate);
+      if (!isBusy()) return;
+      await new Promise((resolve) => realSetTimeout(resolve, 1));
+    }
+  }
+
+  /** Lets time pass until the promise settles. */
+  async function runUntil(promise) {
+    let isSettled = false;
+    const settle = () => {
+      isSettled = true;
+    };
+    promise.then(settle, settle);
+    for (let fired = 0; fired < MAX_TIMERS; fired++) {
+      await untilIdle();
+      if (isSettled) return promise;
+      vi.advanceTimersToNextTimer();
+    }
+    throw new Error(`still waiting after ${MAX_TIMERS} timers`);
+  }
+
+  return {
+    runUntil,
+    wait: (ms) => runUntil(sleep(ms)),
+    /** Sets the wall clock, as an administrator or NTP would. No timer fires. */
+    set: (time) => vi.setSystemTime(time),
+  };
+}
