@@ -15,14 +15,14 @@ export class FileCache<T> {
   #previous = new Map<string, Cached<T>>();
   #current = new Map<string, Cached<T>>();
 
-  /** Forgets the files that were not asked for in the round that has ended. */
-  beginRound(): void {
+  /** Forgets the files that were not asked for in this round. */
+  endRound(): void {
     this.#previous = this.#current;
     this.#current = new Map();
   }
 
   /** Calls `read` unless the file is known not to have changed. What it throws is not remembered. */
-  get(path: string, read: (previous: T | undefined) => T): T {
+  get(path: string, read: () => T): T {
     const known = this.#current.get(path);
     if (known) return known.value;
     // The earlier of two clocks, so that a step of the system clock cannot make a new file look old.
@@ -31,7 +31,7 @@ export class FileCache<T> {
     let cached = this.#previous.get(path);
     if (cached?.stamp !== stamp) {
       const isSettled = stats?.isFile() && now - stats.ctimeMs > COARSEST_TICK_MS;
-      cached = { value: read(cached?.value), stamp: isSettled ? stamp : undefined };
+      cached = { value: read(), stamp: isSettled ? stamp : undefined };
     }
     this.#current.set(path, cached);
     return cached.value;

@@ -1,6 +1,9 @@
 /** The indentation of a line that is blank, or holds only a comment. */
 export const NO_CONTENT = -1;
 
+/** Whatever follows this many lines counts as one more, so that a file of line ends cannot fill the memory. */
+export const MAX_LINES = 6_000_000;
+
 const [TAB, LF, CR, SPACE, HASH] = [9, 10, 13, 32, 35];
 
 /** A lone CR ends a line in YAML, though not in the library's parser. Every offset stays as it was. */
@@ -61,7 +64,7 @@ export class Lines {
     const { text } = this;
     let starts = new Int32Array(64 + (text.length >>> 5));
     let count = 1;
-    for (let at = text.indexOf("\n"); at >= 0; at = text.indexOf("\n", at + 1)) {
+    for (let at = text.indexOf("\n"); at >= 0 && count <= MAX_LINES; at = text.indexOf("\n", at + 1)) {
       if (count + 1 === starts.length) {
         const larger = new Int32Array(Math.min(2 * starts.length, text.length + 3));
         larger.set(starts);

@@ -4,7 +4,7 @@ import type { Lines } from "./lines.js";
 // the same, but YAML reads it as a letter, so the error that follows makes no sense without this hint.
 
 const ODD = String.raw`[\u00a0\u1680\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]`;
-const ODD_SPACE = new RegExp(ODD);
+export const ODD_SPACE = new RegExp(ODD);
 
 /** An odd space where YAML needs a plain one: in the indentation, or around the colon of a line's key. */
 export const ODD_SPACE_IN_SYNTAX = new RegExp(

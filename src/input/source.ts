@@ -14,7 +14,7 @@ import { isList, isMapping, type Located, Resolver } from "./yaml-value.js";
 export function parseWhole(problems: Problems): Located | undefined {
   const { lines } = problems;
   try {
-    const conflict = mergeConflictIn(lines.text);
+    const conflict = mergeConflictIn(lines);
     if (conflict) throw conflict;
     const { document, faults, extraDocuments } = parseYaml(lines.text);
     const isReadable = faults.length === 0 || extraDocuments.length > 0;

@@ -1,3 +1,4 @@
+import { isAscii } from "node:buffer";
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { causeOf, printable, RegionError } from "../error.js";
 import { heapBeside, TOO_LARGE_FOR_HEAP } from "./heap.js";
@@ -38,7 +39,8 @@ export function decodeText(bytes: Buffer): DecodedText {
   const text = encoding.startsWith("utf-32")
     ? decodeUtf32(bytes, encoding === "utf-32le")
     : encoding === "utf-8"
-      ? bytes.toString()
+      ? // Latin-1 gives the same for ASCII, and Node 20 decodes it ten times as fast.
+        bytes.toString(isAscii(bytes) ? "latin1" : "utf8")
       : new TextDecoder(encoding, { ignoreBOM: true }).decode(bytes);
   const bom = text.startsWith("\ufeff");
   return { text: bom ? text.slice(1) : text, encoding, bom };

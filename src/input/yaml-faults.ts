@@ -1,6 +1,6 @@
 import type { ErrorCode, YAMLError } from "yaml";
 import type { Lines } from "./lines.js";
-import { describeOddSpace, ODD_SPACE_IN_SYNTAX } from "./odd-spaces.js";
+import { describeOddSpace, ODD_SPACE, ODD_SPACE_IN_SYNTAX } from "./odd-spaces.js";
 
 const MAX_FAULTS = 1001;
 
@@ -32,19 +32,29 @@ export const SYNTAX_MESSAGES = {
   TAG_RESOLVE_FAILED: "YAML tags (!name) are not supported; write the value itself",
 } satisfies Partial<Record<ErrorCode, string>>;
 
+const CONFLICT_MARKER = /(?:<{7,}|>{7,}|\|{7,})(?: |$)|={7,} *$/my;
+
 /** The first line that Git left in a text when a merge failed. */
-export function mergeConflictIn(text: string): YamlFault | undefined {
-  if (!["<<<<<<<", "=======", ">>>>>>>", "|||||||"].some((marker) => text.includes(marker))) return undefined;
-  const offset = text.search(/^(?:(?:<{7,}|>{7,}|\|{7,})(?: |$)|={7,}$)/m);
-  const message = "the file holds a merge conflict; keep the right lines, and remove Git's marker lines";
-  return offset < 0 ? undefined : new YamlFault(offset, message);
+export function mergeConflictIn(lines: Lines): YamlFault | undefined {
+  const { text, count } = lines;
+  for (let line = 0; line < count; line++) {
+    const offset = lines.start(line);
+    if (text[offset] === " ") continue;
+    CONFLICT_MARKER.lastIndex = offset;
+    if (!CONFLICT_MARKER.test(text)) continue;
+    return new YamlFault(
+      offset,
+      "the file holds a merge conflict; keep the right lines, and remove Git's marker lines",
+    );
+  }
+  return undefined;
 }
 
 /** What pasting leaves in a text. The parser fails some lines away from it, and blames something else. */
 function pastingMistakesIn(text: string): YamlFault[] {
-  const tab = text.search(/^ *\t[ \t]*[^\s#]/m);
-  const fence = text.search(/^```/m);
-  const beforeSpace = ODD_SPACE_IN_SYNTAX.exec(text);
+  const tab = text.includes("\t") ? text.search(/^ *\t[ \t]*[^\s#]/m) : -1;
+  const fence = text.includes("```") ? text.search(/^```/m) : -1;
+  const beforeSpace = ODD_SPACE.test(text) && ODD_SPACE_IN_SYNTAX.exec(text);
   const space = beforeSpace ? beforeSpace.index + beforeSpace[0].length : -1;
   return [
     new YamlFault(tab, SYNTAX_MESSAGES.TAB_AS_INDENT),

@@ -27,8 +27,8 @@ export class FileSet {
     this.#useFastParser = useFastParser;
   }
 
-  beginLoad(): void {
-    this.#texts.beginRound();
+  endLoad(): void {
+    this.#texts.endRound();
     this.#length = 0;
   }
 
@@ -38,7 +38,7 @@ export class FileSet {
   }
 
   /** Throws a RegionError if the file cannot be read. */
-  open(path: string, touch: (path: string) => void): PendingFile {
+  *open(path: string, touch: (path: string) => void): Steps<PendingFile> {
     touch(path);
     const known = this.#files.get(path);
     const text =
@@ -52,7 +52,8 @@ export class FileSet {
       throw new RegionError("invalid_file", `cannot read ${printable(path)}: ${cause}`);
     }
     this.#length += text.length;
-    return known?.text === text ? known : openFile(path, text, this.#useFastParser);
+    yield;
+    return known?.text === text ? known : yield* openFile(path, text, known, this.#useFastParser);
   }
 
   /**
@@ -74,7 +75,9 @@ export class FileSet {
     for (let next = pending.shift(); next; next = pending.shift()) {
       const known = this.#files.get(next.path);
       let file: RegistryFile;
-      if (refusal && "regions" in next) next = openFile(next.path, next.text, this.#useFastParser);
+      // A refused registry is read without what was kept, so that a reload says the same as a first load.
+      if (refusal && ("regions" in next || next.skipped.size > 0))
+        next = yield* openFile(next.path, next.text, undefined, this.#useFastParser);
       if (entriesRead + next.entryCount > mostRead) file = { ...next, regions: [] };
       else {
         entriesRead += next.entryCount;

@@ -18,14 +18,15 @@ export interface FileInLoad {
 }
 
 /** One place where an entry is listed. */
-interface Listing<T extends { readonly offset: number }> {
+interface Listing<T> {
   readonly file: FileInLoad;
   readonly name: string;
+  readonly offset: number;
   readonly listed: T;
 }
 
 /** All listings of one DNS name. */
-type Listings<T extends { readonly offset: number }> = [Listing<T>, ...Listing<T>[]];
+type Listings<T> = [Listing<T>, ...Listing<T>[]];
 
 export interface JoinedRegions {
   /** These mean nothing if any file has a problem. */
@@ -34,10 +35,7 @@ export interface JoinedRegions {
   readonly regionFiles: ReadonlyMap<string, readonly string[]>;
 }
 
-function group<T extends { readonly offset: number }>(
-  groups: Map<string, Listings<T>>,
-  listing: Listing<T>,
-): void {
+function group<T>(groups: Map<string, Listings<T>>, listing: Listing<T>): void {
   const key = listing.name.toLowerCase();
   const others = groups.get(key);
   if (others) others.push(listing);
@@ -47,47 +45,50 @@ function group<T extends { readonly offset: number }>(
 function regionListings(files: readonly FileInLoad[]): Map<string, Listings<ListedRegion>> {
   const groups = new Map<string, Listings<ListedRegion>>();
   for (const file of files)
-    for (const listed of file.regions) group(groups, { file, name: listed.id, listed });
+    for (const listed of file.regions)
+      group(groups, { file, name: listed.id, offset: listed.offset, listed });
   return groups;
 }
 
 function capabilityListings(region: Listings<ListedRegion>): Iterable<Listings<ListedCapability>> {
   const groups = new Map<string, Listings<ListedCapability>>();
   for (const { file, listed: part } of region) {
-    for (const listed of part.capabilities) group(groups, { file, name: listed.capability.name, listed });
+    for (const listed of part.capabilities)
+      group(groups, { file, name: listed.capability.name, offset: part.offset + listed.offset, listed });
   }
   return groups.values();
 }
 
 /** Checks a name as a DNS label. `room` is how long it may be before the whole name is too long. */
-function checkName({ file, name, listed }: Listing<{ offset: number }>, room: number): void {
+function checkName({ file, name, offset }: Listing<unknown>, room: number): void {
   if (!isLabel(name)) {
     const privacy = /@/.test(name)
       ? ". A registry is public, so put no personal data in it: use an opaque name"
       : "";
     const rule = 'use 1 to 63 letters, digits, "_" or "-"';
-    file.problems.report(listed.offset, `${quoted(name)} is not a valid name; ${rule}${privacy}`);
+    file.problems.report(offset, `${quoted(name)} is not a valid name; ${rule}${privacy}`);
   } else if (name.length > room) {
     file.problems.report(
-      listed.offset,
+      offset,
       `"${name}" makes a DNS name of over ${MAX_NAME_LENGTH} characters; shorten it`,
     );
   }
 }
 
-function reportCaseTwin(
-  first: Listing<{ offset: number }>,
-  { file, name, listed }: Listing<{ offset: number }>,
-): void {
+function reportCaseTwin(first: Listing<unknown>, { file, name, offset }: Listing<unknown>): void {
   const { lines } = file.problems;
   const places =
     file === first.file
-      ? `on line ${lines.lineNumberAt(listed.offset)} and line ${lines.lineNumberAt(first.listed.offset)}`
-      : `here and at ${first.file.problems.place(first.listed.offset)}`;
+      ? `on line ${lines.lineNumberAt(offset)} and line ${lines.lineNumberAt(first.offset)}`
+      : `here and at ${first.file.problems.place(first.offset)}`;
   file.problems.report(
-    listed.offset,
+    offset,
     `the names ${places} differ only by case, so DNS sees one name; rename ${quoted(name)}`,
   );
+}
+
+function offsetOf({ offset, listed }: Listing<ListedRegion>, setting: string): number {
+  return offset + (listed.settingOffsets[setting] ?? 0);
 }
 
 /** A setting may be given in any of a region's files, and must be the same wherever it is given. */
@@ -101,9 +102,9 @@ function joinSettings([first, ...others]: Listings<ListedRegion>): Fields<typeof
       if (value === undefined || earlier?.value === value || earlier?.giver.file === listing.file) continue;
       if (!earlier) givers.set(setting, { value, giver: listing });
       else {
-        const place = earlier.giver.file.problems.place(earlier.giver.listed.settingOffsets[setting] ?? 0);
+        const place = earlier.giver.file.problems.place(offsetOf(earlier.giver, setting));
         listing.file.problems.report(
-          listing.listed.settingOffsets[setting] ?? 0,
+          offsetOf(listing, setting),
           `${setting} of region ${quoted(first.name)} differs from the one at ${place}; give it once, or the same in both`,
         );
       }
@@ -118,10 +119,10 @@ function joinSettings([first, ...others]: Listings<ListedRegion>): Fields<typeof
  */
 function withKeys(
   context: Context,
-  { file, listed }: Listing<ListedCapability>,
+  { file, offset, listed }: Listing<ListedCapability>,
   region: Lifetime,
 ): Capability {
-  const { capability, offset, keysOffset } = listed;
+  const { capability, keysOffset } = listed;
   const state = stateOf(context.now, region, lifetimeOf(capability));
   const keys: PublicKey[] = [];
   for (const each of listed.keys ?? []) {
@@ -155,9 +156,9 @@ function* joinCapabilities(
       if (twin.name !== first.name) reportCaseTwin(first, twin);
       // The parser has reported a key that one file gives twice.
       else if (twin.file !== first.file) {
-        const place = first.file.problems.place(first.listed.offset);
+        const place = first.file.problems.place(first.offset);
         twin.file.problems.report(
-          twin.listed.offset,
+          twin.offset,
           `${quoted(entryId(id, twin.name))} is already given at ${place}; keep one`,
         );
       }

@@ -97,13 +97,15 @@ export class RegistryLoader {
 
   *#load(touch: Touch): Steps<LoadResult> {
     this.#keyFiles.beginLoad(touch);
-    this.#fileSet.beginLoad();
     this.#files = [];
     try {
-      return yield* this.#loadFrom(this.#fileSet.open(this.#path, touch), touch);
+      return yield* this.#loadFrom(yield* this.#fileSet.open(this.#path, touch), touch);
     } catch (error) {
       if (!(error instanceof RegionError)) throw error;
       return { error, partial: yield* this.#loadLastIncluded(touch) };
+    } finally {
+      this.#keyFiles.endLoad();
+      this.#fileSet.endLoad();
     }
   }
 
@@ -111,7 +113,7 @@ export class RegistryLoader {
   *#loadLastIncluded(touch: Touch): Steps<PartialRegistry | undefined> {
     const main = this.#fileSet.lastVersionOf(this.#path);
     if (!main || !child(main.root, "include")) return undefined;
-    this.#fileSet.beginLoad();
+    this.#fileSet.endLoad();
     const result = yield* this.#loadFrom(main, touch, true);
     return "error" in result ? result.partial : undefined;
   }
@@ -170,7 +172,7 @@ export class RegistryLoader {
       unwritten,
     )) {
       try {
-        opened.push(this.#fileSet.open(path, touch));
+        opened.push(yield* this.#fileSet.open(path, touch));
       } catch (error) {
         if (!(error instanceof RegionError)) throw error;
         pattern.report(error.message);

@@ -37,10 +37,11 @@ function holdsPrivateKey(text: string): boolean {
   }
 }
 
-/** Lists the keys that one file holds or names. A key that many entries share is checked once. */
+/** Lists the keys that one file holds or names. A key in an unusual spelling is slow to check, so it is checked once. */
 export class KeyLister {
   readonly #source: Source;
-  readonly #known = new Map<string, PublicKey>();
+  readonly #unusual = new Map<string, PublicKey>();
+  #last: PublicKey | undefined;
 
   constructor(source: Source) {
     this.#source = source;
@@ -82,8 +83,11 @@ export class KeyLister {
   }
 
   #parse(text: string, what: string): KeyOrFault {
-    const key = this.#known.get(text) ?? parseKey(text, what);
-    if ("pem" in key) this.#known.set(text, key);
+    const usual = text === this.#last?.pem ? this.#last : usualKey(text);
+    this.#last = usual;
+    if (usual) return usual;
+    const key = this.#unusual.get(text) ?? parseKey(text, what);
+    if ("pem" in key) this.#unusual.set(text, key);
     return key;
   }
 }
@@ -95,7 +99,11 @@ export class KeyFiles {
 
   beginLoad(touch: (path: string) => void): void {
     this.#touch = touch;
-    this.#cache.beginRound();
+  }
+
+  endLoad(): void {
+    this.#touch = () => {};
+    this.#cache.endRound();
   }
 
   /** The key that the file at `listedIn` lists. */

@@ -18,6 +18,7 @@ export interface ListedRegion {
   /** Where its name stands. */
   readonly offset: number;
   readonly settings: Fields<typeof REGION>;
+  /** These count from its name, so that the region can move in the file. */
   readonly settingOffsets: Readonly<Record<string, number>>;
   readonly stated: Stated;
   readonly capabilities: readonly ListedCapability[];
@@ -25,7 +26,7 @@ export interface ListedRegion {
 
 /** A capability as a file lists it. */
 export interface ListedCapability {
-  /** Where its name stands. */
+  /** Where its name stands, counting from its region's name, as `start` and `end` do. */
   readonly offset: number;
   /** Its keys are filled in only if `keys` is undefined. */
   readonly capability: Capability;
@@ -45,8 +46,15 @@ export interface ReadOptions {
   readonly parser: FastParser | undefined;
   /** What an earlier version of the file held. */
   readonly previous: { readonly text: string; readonly regions: readonly ListedRegion[] } | undefined;
+  /** The regions that the parser skipped as unchanged, by offset. */
+  readonly skipped: ReadonlyMap<number, ListedRegion>;
   /** Whether the registry is refused anyway, so that only what may be a revocation need be read. */
   readonly onlyRevocations: boolean;
+}
+
+interface Earlier {
+  readonly listed: ListedCapability;
+  readonly lines: string;
 }
 
 export function lifetimeOf({
@@ -75,7 +83,7 @@ function readCapability(
   name: string,
   node: Located,
   problemsBefore: number,
-): ListedCapability {
+): Omit<ListedCapability, "offset" | "start" | "end"> {
   const lifetime = lifetimeOf(source.fields(node, "a capability", LIFETIME, KEY_FIELDS));
   // An alias brings its duplicate keys along, and they were reported only where it was anchored.
   const hasDuplicates = isMapping(node.value) && pairsOf([node]).length > node.value.size;
@@ -84,72 +92,77 @@ function readCapability(
   const isComplete = keys.every((key) => key !== undefined);
   const isFaulty = hasDuplicates || source.problems.count > problemsBefore;
   return {
-    offset: node.keyOffset,
     capability: { name: detached(name), ...lifetime, keys: isComplete ? keys : [] },
     keys: isComplete ? undefined : listed,
     keysOffset:
       (child(node, "publickey") ?? child(node, "publickey_file") ?? node).keyOffset - node.keyOffset,
     stated: isFaulty ? statedIn(node) : undefined,
-    start: 0,
-    end: 0,
   };
 }
 
 /** Reads the `regions:` section of one file. A capability whose lines have not changed is not read again. */
 export function* readRegions(
   source: Source,
-  { parser, previous, onlyRevocations }: ReadOptions,
+  { parser, previous, skipped, onlyRevocations }: ReadOptions,
 ): Steps<ListedRegion[]> {
   const { text } = source.problems.lines;
   const lister = onlyRevocations ? undefined : new KeyLister(source);
   const previousRegions = new Map(previous?.regions.map((region) => [region.id, region]));
 
-  function read(name: string, node: Located, earlier: ListedCapability | undefined): ListedCapability {
+  /** `base` is the offset of the region's name, and `earlier` the capability of this name with its old lines. */
+  function read(name: string, node: Located, base: number, earlier: Earlier | undefined): ListedCapability {
     const problemsBefore = source.problems.count;
-    if (!parser || !isDeferred(node)) return readCapability(source, lister, name, node, problemsBefore);
-    const { start, end } = node;
-    const lines = text.slice(start, end);
-    if (onlyRevocations) {
-      const mayRevoke = /active|exp|[*\\]/.test(lines);
-      return readCapability(source, lister, name, mayRevoke ? parser.expand(node) : node, problemsBefore);
+    const deferred = parser && isDeferred(node) ? node : undefined;
+    const lines = deferred && text.slice(deferred.start, deferred.end);
+    let content: Omit<ListedCapability, "offset" | "start" | "end">;
+    if (earlier && earlier.lines === lines && !onlyRevocations) content = earlier.listed;
+    else {
+      const isNeeded = !onlyRevocations || /active|exp|[*\\]/.test(lines ?? "");
+      const expanded = deferred && isNeeded ? parser?.expand(deferred) : undefined;
+      content = readCapability(source, lister, name, expanded ?? node, problemsBefore);
     }
-    const isUnchanged = earlier && previous?.text.slice(earlier.start, earlier.end) === lines;
-    const { capability, keys, keysOffset, stated } = isUnchanged
-      ? earlier
-      : readCapability(source, lister, name, parser.expand(node), problemsBefore);
-    const isReusable = !stated && (isUnchanged || !lines.includes("*"));
-    const offset = node.keyOffset;
-    return {
-      offset,
-      capability,
-      keys,
-      keysOffset,
-      stated,
-      start: isReusable ? start : 0,
-      end: isReusable ? end : 0,
-    };
+    const { capability, keys, keysOffset, stated } = content;
+    const isReusable = deferred && !stated && !lines?.includes("*");
+    const [start, end] = isReusable ? [deferred.start - base, deferred.end - base] : [0, 0];
+    return { offset: node.keyOffset - base, capability, keys, keysOffset, stated, start, end };
+  }
+
+  function* readCapabilities(id: string, region: Located): Steps<ListedCapability[]> {
+    const sections = valuesOf([region], "capabilities");
+    for (const section of sections) source.mapping(section, "capabilities");
+    const before = previousRegions.get(id);
+    const byName = new Map(before?.capabilities.map((listed) => [listed.capability.name, listed]));
+    const capabilities: ListedCapability[] = [];
+    for (const [name, node] of pairsOf(sections)) {
+      const listed = byName.get(name);
+      const earlier = listed &&
+        before &&
+        previous && {
+          listed,
+          lines: previous.text.slice(before.offset + listed.start, before.offset + listed.end),
+        };
+      if (capabilities.push(read(name, node, region.keyOffset, earlier)) % 256 === 0) yield;
+    }
+    return capabilities;
   }
 
   for (const section of valuesOf(withDuplicates(source.root), "regions")) source.mapping(section, "regions");
   const regions: ListedRegion[] = [];
   for (const [id, node] of regionsIn(source.root)) {
+    const unchanged = node.value === null ? skipped.get(node.keyOffset) : undefined;
+    if (unchanged) {
+      regions.push(unchanged);
+      continue;
+    }
     const settings = source.fields(node, "a region", REGION, ["capabilities"]);
     if (settings.alias) settings.alias = detached(settings.alias);
-    const sections = valuesOf([node], "capabilities");
-    for (const section of sections) source.mapping(section, "capabilities");
-    const earlier = new Map<string, ListedCapability>();
-    for (const listed of previousRegions.get(id)?.capabilities ?? [])
-      earlier.set(listed.capability.name, listed);
-    const capabilities: ListedCapability[] = [];
-    for (const [name, capability] of pairsOf(sections)) {
-      if (capabilities.push(read(name, capability, earlier.get(name))) % 256 === 0) yield;
-    }
+    const capabilities = yield* readCapabilities(id, node);
     regions.push({
       id: detached(id),
       offset: node.keyOffset,
       settings,
       settingOffsets: Object.fromEntries(
-        Object.keys(settings).map((name) => [name, child(node, name)?.keyOffset ?? 0]),
+        Object.keys(settings).map((name) => [name, (child(node, name) ?? node).keyOffset - node.keyOffset]),
       ),
       stated: statedIn(node),
       capabilities,

@@ -6,6 +6,7 @@ import type { Steps } from "../input/steps.js";
 import { mergeConflictIn, withLikelyCauses, YamlFault } from "../input/yaml-faults.js";
 import { isMapping, type Located } from "../input/yaml-value.js";
 import { countEntries, type ListedRegion, MAX_ENTRIES, readRegions } from "./read-regions.js";
+import { type EarlierVersion, type RegionSpans, UnchangedRegions } from "./unchanged-regions.js";
 
 /** Beyond this, not even the revocations are read, so that the refusal comes quickly. */
 export const MAX_ENTRIES_READ = 2 * MAX_ENTRIES;
@@ -27,18 +28,32 @@ export interface RegistryFile {
   /** Its sections, with `regions` and `x-…` emptied. Undefined if the text is not YAML. */
   readonly root: Located | undefined;
   readonly regions: readonly ListedRegion[];
+  readonly spans: RegionSpans;
   readonly entryCount: number;
 }
 
 /** A file whose outline is parsed, so that its entries can be counted before they are read. */
 export interface OpenedFile extends Omit<RegistryFile, "regions"> {
   readonly parser: FastParser | undefined;
+  /** The regions that were not parsed, because they have not changed. */
+  readonly skipped: ReadonlyMap<number, ListedRegion>;
+}
+
+const WITHOUT_FAST_PARSER = {
+  parser: undefined,
+  spans: new Map(),
+  skipped: new Map(),
+} satisfies Partial<OpenedFile>;
+
+function earlierVersion({ problems, regions, spans }: RegistryFile): EarlierVersion {
+  const faultless = [...spans].filter(([, { start, end }]) => !problems.mayLieBetween(start, end));
+  return { text: problems.lines.text, regions, spans: new Map(faultless) };
 }
 
 function openWhole(path: string, text: string, lines: Lines): OpenedFile {
   const problems = new Problems(path, lines);
   const root = parseWhole(problems);
-  return { path, text, problems, root, parser: undefined, entryCount: root ? countEntries(root) : 0 };
+  return { path, text, problems, root, ...WITHOUT_FAST_PARSER, entryCount: root ? countEntries(root) : 0 };
 }
 
 /** Decides what follows when the fast parser has thrown. */
@@ -53,20 +68,31 @@ function reopen(path: string, text: string, lines: Lines, error: unknown): Opene
     : [error]) {
     problems.report(offset, message);
   }
-  return { path, text, problems, root: undefined, parser: undefined, entryCount: 0 };
+  return { path, text, problems, root: undefined, ...WITHOUT_FAST_PARSER, entryCount: 0 };
 }
 
-/** `useFastParser` is false only in the tests that compare the two parsers. */
-export function openFile(path: string, text: string, useFastParser: boolean): OpenedFile {
+/** `previous` is the last version of the file that was YAML. */
+export function* openFile(
+  path: string,
+  text: string,
+  previous: RegistryFile | undefined,
+  useFastParser: boolean,
+): Steps<OpenedFile> {
   const lines = new Lines(text);
   if (!useFastParser) return openWhole(path, text, lines);
   try {
-    const conflict = mergeConflictIn(lines.text);
+    const conflict = mergeConflictIn(lines);
     if (conflict) throw conflict;
     const problems = new Problems(path, lines);
-    const parser = new FastParser(problems, DEFERRAL);
-    const root = parser.parse();
-    return { path, text, problems, root, parser, entryCount: countEntries(root) };
+    const unchanged = new UnchangedRegions(lines.text, previous && earlierVersion(previous));
+    const parser = new FastParser(problems, { ...DEFERRAL, skip: unchanged.skip.bind(unchanged) });
+    const root = yield* parser.parse();
+    const { spans, skipped } = unchanged;
+    const entryCount = [...skipped.values()].reduce(
+      (sum, { capabilities }) => sum + capabilities.length,
+      countEntries(root),
+    );
+    return { path, text, problems, root, parser, spans, skipped, entryCount };
   } catch (error) {
     return reopen(path, text, lines, error);
   }
@@ -89,11 +115,12 @@ export function* readFile(
   previous: RegistryFile | undefined,
   onlyRevocations: boolean,
 ): Steps<RegistryFile> {
-  const { parser, ...file } = opened;
+  const { parser, skipped, ...file } = opened;
   if (!file.root) return { ...file, regions: [] };
   try {
     const regions = yield* readRegions(new Source(file.problems, file.root), {
       parser,
+      skipped,
       previous: previous && { text: previous.problems.lines.text, regions: previous.regions },
       onlyRevocations,
     });

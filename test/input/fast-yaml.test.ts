@@ -4,6 +4,7 @@ import { FastParser, InvalidPair, isDeferred, NeedsWholeParse } from "../../src/
 import { Lines } from "../../src/input/lines.js";
 import { Problems } from "../../src/input/problems.js";
 import { parseWhole } from "../../src/input/source.js";
+import { runAtOnce } from "../../src/input/steps.js";
 import { withDuplicates } from "../../src/input/yaml-value.js";
 
 const BLOCK = `---
@@ -79,7 +80,7 @@ function withFastParser(text) {
     overLimit: "",
   });
   try {
-    return { root: dump(parser.parse(), parser), problems: problems.list() };
+    return { root: dump(runAtOnce(parser.parse()), parser), problems: problems.list() };
   } catch (error) {
     if (error instanceof InvalidPair) return "invalid";
     if (error instanceof NeedsWholeParse) return "declined";

@@ -24,6 +24,7 @@ const VALID = [
   ` { publickey: ${JSON.stringify(KEYS[1])} }\n`,
   " { exp: 2030-01-01, publickey_file: [k.pub] }\n",
   "\npublickey_file:\n- k.pub\n",
+  `\npublickey:\n- ${block(3).slice("publickey: ".length)}`,
   ` &base\n${block(2)}`,
   " &base { active: no }\n",
   " *base\n",

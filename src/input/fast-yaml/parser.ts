@@ -1,7 +1,8 @@
 import { isMap } from "yaml";
 import { heapBeside, TOO_LARGE_FOR_HEAP } from "../heap.js";
-import { type Lines, NO_CONTENT } from "../lines.js";
+import { type Lines, MAX_LINES, NO_CONTENT } from "../lines.js";
 import type { Problems } from "../problems.js";
+import type { Steps } from "../steps.js";
 import { MAX_TOKEN_LENGTH, MAX_TOKENS, parseYaml, TOO_MANY_TOKENS } from "../yaml.js";
 import { SYNTAX_MESSAGES, YamlFault } from "../yaml-faults.js";
 import { type Located, Resolver, type Value } from "../yaml-value.js";
@@ -51,6 +52,8 @@ export interface Deferral {
   /** The most pairs that may be deferred, and what to say of a file with more. */
   readonly limit: number;
   readonly overLimit: string;
+  /** Is asked about each pair that `*` stands for. One that is skipped is never parsed, and its value is null. */
+  readonly skip?: (name: string, keyOffset: number, start: number, end: number) => boolean;
 }
 
 const HEAP_PER_VALUE = 200;
@@ -87,11 +90,14 @@ export class FastParser {
   }
 
   /** Throws NeedsWholeParse, InvalidPair, or a YamlFault for a limit. So does {@link expand}. */
-  parse(): Located {
+  *parse(): Steps<Located> {
     const lines = this.#lines;
     const { count } = lines;
-    if (count > MAX_TOKENS) throw new YamlFault(lines.start(MAX_TOKENS), TOO_MANY_TOKENS);
-    this.#indents = new Int32Array(count).map((_, line) => lines.indent(line));
+    if (count > MAX_LINES) throw new YamlFault(lines.start(MAX_LINES), TOO_MANY_TOKENS);
+    yield;
+    this.#indents = new Int32Array(count);
+    for (let line = 0; line < count; line++) this.#indents[line] = lines.indent(line);
+    yield;
     let first = this.#nextContent(0, count);
     if (this.#isBareMarker(first, "---")) first = this.#nextContent(first + 1, count);
     const last = this.#indents.findLastIndex((indent) => indent !== NO_CONTENT);
@@ -107,6 +113,7 @@ export class FastParser {
         throw new NeedsWholeParse();
       if (isInside && this.#breaksPairRule(line)) throw new NeedsWholeParse();
     }
+    yield;
     this.#moveTo(first);
     const value = isFlow ? this.#inlineValue(0, end) : this.#mapping(first, end, 1, this.#deferral?.path);
     if (value === undefined) throw new NeedsWholeParse();
@@ -209,6 +216,12 @@ export class FastParser {
       const rest = name === "<<" ? undefined : path;
       const isOnPath = rest?.[0] === name || rest?.[0] === "*";
       if (rest?.length === 0) node = this.#defer(keyOffset, first, end);
+      if (
+        rest?.[0] === "*" &&
+        this.#deferral?.skip?.(name, keyOffset, this.#lines.start(first), this.#lines.start(end))
+      ) {
+        node = { value: null, offset: keyOffset, keyOffset };
+      }
       node ??= this.#value(keyOffset, first, end, depth, isOnPath ? rest?.slice(1) : undefined);
     }
     if (name !== undefined && node) this.#resolver.add(pairs, name, node);
