@@ -12,6 +12,7 @@ USER 1000:1000
 WORKDIR /registry
 VOLUME /state
 EXPOSE 1053/udp 1053/tcp 8053/tcp
-HEALTHCHECK CMD ["wget", "-q", "-O", "/dev/null", "http://127.0.0.1:8053/healthz"]
+# This uses Node, because the image's wget would send the request to any proxy that http_proxy names.
+HEALTHCHECK CMD ["node", "-e", "fetch('http://127.0.0.1:8053/healthz').then(({ ok }) => process.exit(ok ? 0 : 1))"]
 ENTRYPOINT ["node", "/app/dist/src/cli/bin.cjs"]
 CMD ["serve", "--listen", "0.0.0.0:1053", "--http", "0.0.0.0:8053", "--state", "/state"]

@@ -1,7 +1,10 @@
-# Publishes the head of main: after each merge, and on a schedule, without which nothing expires or renews.
+# Publishes the head of main after each merge, and on a schedule, without which nothing expires or renews.
+# It holds no secret. The role comes through OIDC, and signs with the AWS KMS key that registry.yaml names
+# in `registry.signing_key: awskms:///ARN`.
 name: Apply the registry
 
 on:
+  # There is no `paths` filter, because a revocation may be in any file that registry.yaml includes.
   push:
     branches: [main]
   schedule:
@@ -9,7 +12,7 @@ on:
   workflow_dispatch:
     inputs:
       force:
-        description: Also make the removals that the guard holds back
+        description: Also make the removals that the removal guard holds back
         type: boolean
         default: false
 
@@ -36,14 +39,17 @@ jobs:
       - uses: actions/setup-node@v5
         with:
           node-version: 22
-      - run: npm ci --ignore-scripts
+      - name: Install the pinned tool
+        # A tool that is pinned by a git URL has to build itself, which --ignore-scripts prevents.
+        run: |
+          npm ci --ignore-scripts
+          test -e node_modules/.bin/region-registry || npm ci
       - uses: aws-actions/configure-aws-credentials@v6
         with:
           role-to-assume: ${{ vars.AWS_APPLY_ROLE }}
           aws-region: us-east-1
+      # Do not put `validate` before this step. On a faulty file, `apply` still withdraws what is revoked.
       - run: npx --no region-registry apply --wait $FORCE
         env:
-          # Only on the first attempt, as a repeat may meet a file that nobody meant to force.
+          # Only the first attempt is forced, because a repeat may check out a newer file.
           FORCE: ${{ inputs.force && github.run_attempt == 1 && '--force' || '' }}
-          REGION_REGISTRY_KEY: ${{ secrets.REGION_REGISTRY_KEY }}
-          CLOUDFLARE_API_TOKEN: ${{ secrets.CLOUDFLARE_EDIT_TOKEN }}

@@ -1,4 +1,5 @@
-# Shows what a pull request would change in DNS. It can only read, and never sees the signing key.
+# Shows what a pull request would change in DNS. Its role can only read, and cannot sign.
+# Do not make this a required check: it fails on any fault in the file, which must not hold up a revocation.
 name: Plan the registry
 
 on:
@@ -19,12 +20,16 @@ jobs:
       - uses: actions/setup-node@v5
         with:
           node-version: 22
-      - run: npm ci --ignore-scripts
-      - run: npx --no region-registry validate
+      - name: Install the pinned tool
+        # A tool that is pinned by a git URL has to build itself, which --ignore-scripts prevents.
+        run: |
+          npm ci --ignore-scripts
+          test -e node_modules/.bin/region-registry || npm ci
       - uses: aws-actions/configure-aws-credentials@v6
         with:
           role-to-assume: ${{ vars.AWS_PLAN_ROLE }}
           aws-region: us-east-1
       - run: npx --no region-registry plan --format markdown >> "$GITHUB_STEP_SUMMARY"
-        env:
-          CLOUDFLARE_API_TOKEN: ${{ secrets.CLOUDFLARE_READ_TOKEN }}
+      # This comes last, so that a faulty file's revocations are still planned. It needs no credentials.
+      - if: ${{ !cancelled() }}
+        run: npx --no region-registry validate

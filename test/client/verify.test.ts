@@ -214,6 +214,11 @@ describe("entries", () => {
     expect(await check(registry.token({}, STRANGER), {}, own)).toBe("ok");
   });
 
+  test("ignores an entry's generation, which is for writers", async () => {
+    registry.enrol("london1/api", { generation: 3 });
+    expect(await check(registry.token())).toBe("ok");
+  });
+
   test("of several copies the newest genuine one counts, in any order", async () => {
     const copies = [
       signed(capabilityClaims()),

@@ -23,7 +23,7 @@ const FULL = "region-registry/client";
 
 const cleanUps = [];
 const later = (cleanUp) => cleanUps.push(cleanUp);
-afterAll(() => Promise.all(cleanUps.map((cleanUp) => cleanUp())));
+afterAll(() => Promise.all(cleanUps.map((cleanUp) => cleanUp())), 600_000);
 
 const projects = {};
 let lightTarball;
@@ -144,7 +144,7 @@ test("the library that edits a registry can be compiled from CommonJS, and bundl
   const example = JSON.stringify(resolve("test/fixtures/inputs/clean.yaml"));
   writeFileSync(
     join(project, "edit.ts"),
-    `import { list } from "region-registry";\nlist(${example}).then((entries) => console.log(entries.length));`,
+    `import { listEntries } from "region-registry";\nlistEntries(${example}).then((entries) => console.log(entries.length));`,
   );
   await compile(project, "edit.ts", "--module node16");
   await compile(project, "edit.ts", "--module commonjs --moduleResolution node10 --target es2020");

@@ -24,6 +24,15 @@ export const capabilityClaims = (claims = {}) => ({
 export const signed = (payload, { privateKey } = AUTHORITY, algorithm = "ES512") =>
   jwt.sign(payload, privateKey, { algorithm });
 
+const entries = new Map();
+
+/** Most tests list the same two entries, so each is signed only once. */
+function signedEntry(claims) {
+  const key = JSON.stringify(claims);
+  if (!entries.has(key)) entries.set(key, signed(claims));
+  return entries.get(key);
+}
+
 export const base64url = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
 
 /** Moves the date alone, so that sockets and deadlines go on in real time. */
@@ -59,8 +68,8 @@ export async function dnsRegistry(cleanUp = onTestFinished, parent = "example.co
     /** Lists a capability and its region. */
     enrol(id, claims = {}) {
       const [region_id, capability] = id.split("/");
-      registry.publish(region_id, signed(regionClaims({ id: region_id })));
-      registry.publish(id, signed(capabilityClaims({ region_id, capability, ...claims })));
+      registry.publish(region_id, signedEntry(regionClaims({ id: region_id })));
+      registry.publish(id, signedEntry(capabilityClaims({ region_id, capability, ...claims })));
     },
     accepted: (settings = {}) => ({
       url,
