@@ -31,7 +31,8 @@ internal sealed class RegionsAuthenticationHandler(
             }
 
             var regions = Context.RequestServices.GetRequiredKeyedService<Regions>(Scheme.Name);
-            var caller = await regions.VerifyAsync(token, Context.RequestAborted);
+            var origin = new VerifyOptions { ClientAddress = Context.Connection.RemoteIpAddress };
+            var caller = await regions.VerifyAsync(token, origin, Context.RequestAborted);
             var user = new ClaimsPrincipal(new CallerIdentity(caller, Scheme.Name));
             return AuthenticateResult.Success(new AuthenticationTicket(user, Scheme.Name));
         }
@@ -80,7 +81,8 @@ internal sealed class RegionsAuthenticationHandler(
                 // RFC 6750 §3.1: a request that had no token gets no error code.
                 Response.StatusCode = StatusCodes.Status401Unauthorized;
                 Response.Headers.Append(
-                    "WWW-Authenticate", code == RegionErrorCodes.TokenMissing ? "Bearer" : "Bearer error=\"invalid_token\"");
+                    "WWW-Authenticate",
+                    code == RegionErrorCodes.TokenMissing ? "Bearer" : "Bearer error=\"invalid_token\"");
                 break;
         }
 

@@ -20,7 +20,8 @@ public static class RegionsServiceExtensions
     /// <summary>Adds the authentication scheme "Regions", and a <see cref="Regions"/> singleton.</summary>
     /// <param name="builder">The result of <c>AddAuthentication</c>.</param>
     /// <param name="configure">Sets the options.</param>
-    public static AuthenticationBuilder AddRegions(this AuthenticationBuilder builder, Action<RegionsOptions> configure) =>
+    public static AuthenticationBuilder AddRegions(
+        this AuthenticationBuilder builder, Action<RegionsOptions> configure) =>
         builder.AddRegions(RegionsDefaults.AuthenticationScheme, configure);
 
     /// <summary>Adds a named authentication scheme, and a <see cref="Regions"/> singleton with that key.</summary>
@@ -67,12 +68,13 @@ public static class RegionsServiceExtensions
     /// <param name="builder">The result of <c>AddHttpClient</c>.</param>
     /// <param name="audience">Whom the tokens are for.</param>
     public static IHttpClientBuilder AddRegionsSigning(this IHttpClientBuilder builder, string? audience = null) =>
-        builder.AddHttpMessageHandler(provider => new RegionsSigningHandler(provider.GetRequiredService<Regions>(), audience));
+        builder.AddHttpMessageHandler(provider =>
+            new RegionsSigningHandler(provider.GetRequiredService<Regions>(), audience));
 
     private static AuthenticationBuilder AddScheme(AuthenticationBuilder builder, string scheme)
     {
         ArgumentNullException.ThrowIfNull(builder);
         ArgumentException.ThrowIfNullOrEmpty(scheme);
-        return builder.AddScheme<AuthenticationSchemeOptions, RegionsAuthenticationHandler>(scheme, configureOptions: null);
+        return builder.AddScheme<AuthenticationSchemeOptions, RegionsAuthenticationHandler>(scheme, null);
     }
 }

@@ -19,8 +19,8 @@ internal static class RequestToken
         }
 
         var header = request.Headers.Authorization.FirstOrDefault() ?? "";
-        return query.FirstOrDefault()
-            ?? (header.StartsWith(BearerPrefix, StringComparison.OrdinalIgnoreCase) ? header[BearerPrefix.Length..] : null);
+        var isBearer = header.StartsWith(BearerPrefix, StringComparison.OrdinalIgnoreCase);
+        return query.FirstOrDefault() ?? (isBearer ? header[BearerPrefix.Length..] : null);
     }
 
     /// <summary>
@@ -57,5 +57,6 @@ internal static class RequestToken
     }
 
     private static RegionException TooLarge() => new(
-        RegionErrorCodes.TokenMalformed, $"the body is larger than a token's limit of {Regions.MaxTokenLength / 1024} KiB");
+        RegionErrorCodes.TokenMalformed,
+        $"the body is larger than a token's limit of {Regions.MaxTokenLength / 1024} KiB");
 }

@@ -16,7 +16,7 @@ internal static class StrictBinder
         CheckMembers(configuration, typeof(RegionsOptions));
         configuration.Bind(options);
 
-        // An empty JSON list reaches configuration as an empty string, and it must allow nobody.
+        // An empty list must allow nobody, and not be mistaken for no list.
         if (configuration[nameof(options.Allow)] is "")
         {
             options.Allow ??= [];
@@ -26,8 +26,9 @@ internal static class StrictBinder
     private static void CheckMembers(IConfiguration configuration, Type type)
     {
         var properties = type.GetProperties()
-            .Where(property => Bindable.Contains(property.PropertyType) || ItemTypeOf(property.PropertyType) is not null)
-            .ToDictionary(property => property.Name, property => property.PropertyType, StringComparer.OrdinalIgnoreCase);
+            .Select(property => (property.Name, Type: property.PropertyType))
+            .Where(property => Bindable.Contains(property.Type) || ItemTypeOf(property.Type) is not null)
+            .ToDictionary(property => property.Name, property => property.Type, StringComparer.OrdinalIgnoreCase);
         foreach (var section in configuration.GetChildren())
         {
             CheckValue(section, properties.GetValueOrDefault(section.Key)
@@ -39,7 +40,8 @@ internal static class StrictBinder
     {
         if (ItemTypeOf(type) is { } itemType)
         {
-            Require(string.IsNullOrEmpty(section.Value), "must be a list");
+            // An empty JSON list has an empty string as its value. Null and {} have no value and no items.
+            Require(section.Value is "" || (section.Value is null && section.GetChildren().Any()), "must be a list");
             foreach (var item in section.GetChildren())
             {
                 Require(item.Key.All(char.IsAsciiDigit), "must be a list");

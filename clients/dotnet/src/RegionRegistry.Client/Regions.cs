@@ -60,15 +60,15 @@ public sealed class Regions
     public Task<RegionResponse> VerifyAsync(string? token, CancellationToken cancellationToken = default) =>
         _verifier.VerifyAsync(token, null, cancellationToken);
 
-    /// <summary>Verifies a token, and refuses a caller who is not on a list, without using the token up.</summary>
+    /// <summary>Verifies a token against an allow list, or on behalf of a client's address.</summary>
     /// <param name="token">The token as it was received.</param>
-    /// <param name="allow">Who may call. <see cref="RegionsOptions.Allow"/> applies as well.</param>
+    /// <param name="options">Who may call, and where the token came from.</param>
     /// <param name="cancellationToken">Ends the wait. A lookup that other callers share goes on.</param>
     /// <exception cref="RegionException">The token is refused.</exception>
     public Task<RegionResponse> VerifyAsync(
-        string? token, AllowList allow, CancellationToken cancellationToken = default)
+        string? token, VerifyOptions options, CancellationToken cancellationToken = default)
     {
-        ArgumentNullException.ThrowIfNull(allow);
-        return _verifier.VerifyAsync(token, allow, cancellationToken);
+        ArgumentNullException.ThrowIfNull(options);
+        return _verifier.VerifyAsync(token, options, cancellationToken);
     }
 }

@@ -46,7 +46,8 @@ internal static class RegistryUrl
             throw new FormatException("holds a user name, a password, a query or a fragment; remove it");
         }
 
-        var isLoopback = url.Host == "localhost" || (IPAddress.TryParse(url.Host, out var ip) && IPAddress.IsLoopback(ip));
+        var isLoopback = url.Host == "localhost"
+            || (IPAddress.TryParse(url.Host, out var ip) && IPAddress.IsLoopback(ip));
         if (url.Scheme == Uri.UriSchemeHttp && !isLoopback)
         {
             throw new FormatException($"{Messages.Quote(url.OriginalString)} is not on loopback; use https://");

@@ -13,10 +13,11 @@ namespace RegionRegistry.Keys;
 /// <summary>A key that checks signatures. It never changes, so threads can share it.</summary>
 internal abstract class PublicKey(string jwk)
 {
-    public const string Unsupported = "is not a P-521, P-384, P-256 or Ed25519 key, as \"region-registry keygen\" makes";
+    public const string Unsupported =
+        "is not a P-521, P-384, P-256 or Ed25519 key, as \"region-registry keygen\" makes";
 
     /// <summary>The key's RFC 7638 thumbprint, which is equal for equal keys.</summary>
-    public string Thumbprint { get; } = Base64Url.EncodeToString(SHA256.HashData(Encoding.UTF8.GetBytes(jwk)));
+    public string Thumbprint { get; } = Encode(SHA256.HashData(Encoding.UTF8.GetBytes(jwk)));
 
     /// <summary>The curve of an ECDSA key, or null for an Ed25519 key.</summary>
     public virtual EcdsaCurve? Curve => null;
@@ -59,14 +60,18 @@ internal abstract class PublicKey(string jwk)
     /// <summary>Whether this key signed the JWS. The key picks the algorithm, and the header must agree.</summary>
     public abstract bool Verifies(Jws jws);
 
+    private static string Encode(byte[] bytes) => Base64Url.EncodeToString(bytes);
+
     private static EcdsaCurve? FindCurve(ECDomainParameters domain) =>
-        EcdsaCurve.All.FirstOrDefault(curve => new ECDomainParameters(NistNamedCurves.GetByName(curve.Name)).Equals(domain));
+        EcdsaCurve.All.FirstOrDefault(curve =>
+            new ECDomainParameters(NistNamedCurves.GetByName(curve.Name)).Equals(domain));
 
     private sealed class EcdsaKey(EcdsaCurve curve, byte[] x, byte[] y) : PublicKey(
-        $$"""{"crv":"{{curve.Name}}","kty":"EC","x":"{{Base64Url.EncodeToString(x)}}","y":"{{Base64Url.EncodeToString(y)}}"}""")
+        $$"""{"crv":"{{curve.Name}}","kty":"EC","x":"{{Encode(x)}}","y":"{{Encode(y)}}"}""")
     {
         // It is never disposed of, because a request may still be using a key that the cache has dropped.
-        private readonly ECDsa _key = ECDsa.Create(new ECParameters { Curve = curve.Curve, Q = new() { X = x, Y = y } });
+        private readonly ECDsa _key =
+            ECDsa.Create(new ECParameters { Curve = curve.Curve, Q = new() { X = x, Y = y } });
 
         public override EcdsaCurve Curve => curve;
 
@@ -75,12 +80,13 @@ internal abstract class PublicKey(string jwk)
     }
 
     private sealed class Ed25519Key(Ed25519PublicKeyParameters key) : PublicKey(
-        $$"""{"crv":"Ed25519","kty":"OKP","x":"{{Base64Url.EncodeToString(key.GetEncoded())}}"}""")
+        $$"""{"crv":"Ed25519","kty":"OKP","x":"{{Encode(key.GetEncoded())}}"}""")
     {
         // RFC 9864 gives EdDSA over Ed25519 a second name.
         public override bool Verifies(Jws jws) =>
             jws.Algorithm is "EdDSA" or "Ed25519"
             && jws.Signature.Length == Ed25519.SignatureSize
-            && key.Verify(Ed25519.Algorithm.Ed25519, null, jws.SigningInput, 0, jws.SigningInput.Length, jws.Signature, 0);
+            && key.Verify(
+                Ed25519.Algorithm.Ed25519, null, jws.SigningInput, 0, jws.SigningInput.Length, jws.Signature, 0);
     }
 }

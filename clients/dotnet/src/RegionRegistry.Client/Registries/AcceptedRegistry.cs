@@ -29,7 +29,7 @@ internal sealed class AcceptedRegistry
         var stale = Settings.InRange(options.StaleIfError, $"{name}.StaleIfError", TimeSpan.Zero, Settings.OneDay);
         var timeout = Settings.InRange(options.Timeout, $"{name}.Timeout", Settings.OneMillisecond, MaxTimeout);
         var resolvers = (options.Resolvers ?? [])
-            .Select(text => Settings.Parse(text, $"{name}.Resolvers", TxtResolver.ParseAddress))
+            .Select(text => Settings.Parse(text, $"{name}.Resolvers", DnsServers.Parse))
             .ToArray();
 
         _source = options switch
@@ -59,13 +59,14 @@ internal sealed class AcceptedRegistry
     public string Url { get; }
 
     /// <summary>A caller's entries if both are signed, active and unexpired. Anything else is thrown.</summary>
-    public ValueTask<VerifiedEntries> GetAsync(CallerId caller, CancellationToken cancellationToken) =>
-        _cache?.GetAsync(caller, cancellationToken) ?? LookUpAsync(caller);
+    public ValueTask<VerifiedEntries> GetAsync(
+        CallerId caller, Requester requester, CancellationToken cancellationToken) =>
+        _cache?.GetAsync(caller, requester, cancellationToken) ?? LookUpAsync(caller);
 
     /// <inheritdoc cref="EntryCache.RefreshAsync"/>
     public ValueTask<VerifiedEntries> RefreshAsync(
-        CallerId caller, VerifiedEntries tried, CancellationToken cancellationToken) =>
-        _cache?.RefreshAsync(caller, tried, cancellationToken) ?? ValueTask.FromResult(tried);
+        CallerId caller, Requester requester, VerifiedEntries tried, CancellationToken cancellationToken) =>
+        _cache?.RefreshAsync(caller, requester, tried, cancellationToken) ?? ValueTask.FromResult(tried);
 
     private static PublicKey[] ReadKeys(RegistryOptions options, string name) =>
     [

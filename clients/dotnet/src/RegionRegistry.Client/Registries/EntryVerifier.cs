@@ -4,10 +4,10 @@ using RegionRegistry.Tokens;
 
 namespace RegionRegistry.Registries;
 
-/// <summary>Decides which of a registry's entries to accept, and remembers the signatures that it has checked.</summary>
+/// <summary>Decides which entries to accept, and remembers the signatures that it has checked.</summary>
 internal sealed class EntryVerifier(PublicKey[] registryKeys, string? issuer, bool allowUnsigned, TimeProvider clock)
 {
-    /// <summary>A registry publishes one copy of an entry. More are tolerated, but each costs a signature check.</summary>
+    /// <summary>A registry publishes one copy of an entry. Each further one costs a signature check.</summary>
     private const int MaxCopies = 8;
 
     private const int KeyIdLength = 8;
@@ -42,7 +42,8 @@ internal sealed class EntryVerifier(PublicKey[] registryKeys, string? issuer, bo
             {
                 firstFault ??= fault;
             }
-            else if (copy.Claims is { } claims && (current is null || Precedence(claims).CompareTo(Precedence(current)) > 0))
+            else if (copy.Claims is { } claims
+                && (current is null || Precedence(claims).CompareTo(Precedence(current)) > 0))
             {
                 current = claims;
             }
@@ -67,7 +68,8 @@ internal sealed class EntryVerifier(PublicKey[] registryKeys, string? issuer, bo
         { Jwt: null } when !allowUnsigned => "is not signed, and AllowUnsigned is not set",
         { Claims: null } => "is malformed; it needs active as true or false, times as numbers, and its key as text",
         _ when copy.Id != id => $"is that of {Messages.Quote(copy.Id ?? "")}; names must match, also in letter case",
-        { Claims.Issuer: { } named } when issuer is not null && !issuer.Equals(named, StringComparison.OrdinalIgnoreCase) =>
+        { Claims.Issuer: { } named }
+            when issuer is not null && !issuer.Equals(named, StringComparison.OrdinalIgnoreCase) =>
             $"was issued by {Messages.Quote(named)}, not by {issuer}",
         { Jwt: { } jwt, Claims: { } claims } when !IsSignedByRegistry(jwt, claims) =>
             "is not signed by the registry's key; check the public key given for the registry",

@@ -3,7 +3,7 @@ using RegionRegistry.Input;
 
 namespace RegionRegistry.Replay;
 
-/// <summary>Keeps used tokens in memory. When it is full it refuses, since a forgotten token could be replayed.</summary>
+/// <summary>Keeps used tokens in memory. When full it refuses, as a forgotten one could be replayed.</summary>
 internal sealed class MemoryReplayStore(TimeProvider clock, int capacity) : IReplayStore
 {
     private const int SharedCapacity = 1_000_000;

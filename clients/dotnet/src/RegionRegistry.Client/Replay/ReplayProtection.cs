@@ -28,7 +28,8 @@ internal sealed class ReplayProtection(IReplayStore store, string scope)
         {
             cancellationToken.ThrowIfCancellationRequested();
             var cause = deadline.IsCancellationRequested ? "it did not answer in time" : error.Message;
-            throw new RegionException(RegionErrorCodes.ReplayStoreUnavailable, $"the replay store failed: {cause}", error);
+            throw new RegionException(
+                RegionErrorCodes.ReplayStoreUnavailable, $"the replay store failed: {cause}", error);
         }
 
         if (!isNew)

@@ -11,7 +11,8 @@ internal sealed class DnsSource(string host, TxtResolver resolver, TimeSpan time
         using var deadline = new CancellationTokenSource(timeout);
 
         // The capability comes first, so that a made-up name costs one small query and never the list at the apex.
-        var capability = await QueryAsync($"{caller.Capability}.capability.{caller.Region}.{host}").ConfigureAwait(false);
+        var capability = await QueryAsync($"{caller.Capability}.capability.{caller.Region}.{host}")
+            .ConfigureAwait(false);
         if (capability.Length == 0)
         {
             return LookupResult.Empty;

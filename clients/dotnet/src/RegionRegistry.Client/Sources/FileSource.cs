@@ -10,7 +10,7 @@ namespace RegionRegistry.Sources;
 /// </summary>
 internal sealed class FileSource : IRegistrySource
 {
-    /// <summary>File times are coarse, so a second write this soon after the first may leave the time unchanged.</summary>
+    /// <summary>File times are coarse, so a second write this soon after the first may get the same time.</summary>
     private static readonly TimeSpan TimestampResolution = TimeSpan.FromMilliseconds(20);
 
     /// <summary>A file that is invalid this soon after it changed is taken to be half written.</summary>
@@ -87,7 +87,8 @@ internal sealed class FileSource : IRegistrySource
         {
             try
             {
-                (_lastValid, _parseError) = (RegistryDocument.Parse(TextFile.Decode(content), Messages.QuotePath(_path)), null);
+                _lastValid = RegistryDocument.Parse(TextFile.Decode(content), Messages.QuotePath(_path));
+                _parseError = null;
             }
             catch (RegionException error)
             {

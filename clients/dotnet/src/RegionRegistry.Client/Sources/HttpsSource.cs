@@ -9,15 +9,10 @@ internal sealed class HttpsSource(string url, HttpMessageHandler? handler, TimeS
 {
     private const int MaxAnswerBytes = 256 * 1024;
 
-    private static readonly SocketsHttpHandler SharedHandler = new()
-    {
-        AllowAutoRedirect = false,
-        AutomaticDecompression = DecompressionMethods.All,
-        UseCookies = false,
+    private static readonly SocketsHttpHandler HttpsHandler = CreateHandler(useProxy: true);
 
-        // Connections are replaced now and then, so that a change of the registry's address is noticed.
-        PooledConnectionLifetime = TimeSpan.FromMinutes(2),
-    };
+    /// <summary>Plain HTTP is allowed only because it stays on this machine, so it never goes to a proxy.</summary>
+    private static readonly SocketsHttpHandler LoopbackHandler = CreateHandler(useProxy: false);
 
     public async ValueTask<LookupResult> LookUpAsync(CallerId caller)
     {
@@ -25,23 +20,39 @@ internal sealed class HttpsSource(string url, HttpMessageHandler? handler, TimeS
         try
         {
             var address = new Uri($"{url}/region/{caller.Region}/capability/{caller.Capability}");
-            return await DownloadAsync(address, deadline.Token).WaitAsync(deadline.Token).ConfigureAwait(false) is { } body
+            var body = await DownloadAsync(address, deadline.Token).WaitAsync(deadline.Token).ConfigureAwait(false);
+            return body is not null
                 ? RegistryDocument.Parse(TextFile.Decode(body), "its answer").Find(caller)
                 : LookupResult.Empty;
         }
         catch (Exception error)
         {
             // The handler may be the user's own, so any type of exception can mean an outage.
-            var cause = deadline.IsCancellationRequested ? "it did not answer in time" : error.GetBaseException().Message;
+            var cause = deadline.IsCancellationRequested
+                ? "it did not answer in time"
+                : error.GetBaseException().Message;
             throw IRegistrySource.Unreachable(url, cause, error);
         }
     }
 
+    private static SocketsHttpHandler CreateHandler(bool useProxy) => new()
+    {
+        AllowAutoRedirect = false,
+        AutomaticDecompression = DecompressionMethods.All,
+        UseCookies = false,
+        UseProxy = useProxy,
+
+        // Connections are replaced now and then, so that a change of the registry's address is noticed.
+        PooledConnectionLifetime = TimeSpan.FromMinutes(2),
+    };
+
     /// <summary>The body of a 200 answer, or null for a 404.</summary>
     private async Task<byte[]?> DownloadAsync(Uri address, CancellationToken deadline)
     {
-        using var client = new HttpClient(handler ?? SharedHandler, disposeHandler: false);
-        using var request = new HttpRequestMessage(HttpMethod.Get, address) { Headers = { { "Accept", "application/json" } } };
+        var shared = address.Scheme == Uri.UriSchemeHttps ? HttpsHandler : LoopbackHandler;
+        using var client = new HttpClient(handler ?? shared, disposeHandler: false);
+        using var request = new HttpRequestMessage(HttpMethod.Get, address);
+        request.Headers.Accept.Add(new("application/json"));
         using var response = await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, deadline)
             .ConfigureAwait(false);
         if (request.RequestUri != address || (int)response.StatusCode is >= 300 and < 400)

@@ -25,7 +25,8 @@ internal sealed class RegistryDocument(ILookup<string?, UnverifiedEntry> entries
         var lists = Array.FindAll([root.Member("regions"u8), root.Member("capabilities"u8)], Json.IsPresent);
         if (lists.Length == 0 || lists.Any(list => list.ValueKind != JsonValueKind.Array))
         {
-            throw Invalid(name, "this is not a registry document, an object with the lists \"regions\" and \"capabilities\"");
+            throw Invalid(
+                name, "this is not a registry document, an object with the lists \"regions\" and \"capabilities\"");
         }
 
         return new RegistryDocument(lists
@@ -66,12 +67,14 @@ internal sealed class RegistryDocument(ILookup<string?, UnverifiedEntry> entries
     private static void CheckValueCount(byte[] utf8, string name)
     {
         var reader = new Utf8JsonReader(
-            utf8, new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip, MaxDepth = MaxDepth });
+            utf8,
+            new() { AllowTrailingCommas = true, CommentHandling = JsonCommentHandling.Skip, MaxDepth = MaxDepth });
         var count = 0;
         while (reader.Read())
         {
-            if (reader.TokenType is not (JsonTokenType.PropertyName or JsonTokenType.EndObject or JsonTokenType.EndArray)
-                && ++count > MaxValues)
+            var isValue = reader.TokenType
+                is not (JsonTokenType.PropertyName or JsonTokenType.EndObject or JsonTokenType.EndArray);
+            if (isValue && ++count > MaxValues)
             {
                 throw Invalid(name, $"the document has more than the limit of {MaxValues} values");
             }

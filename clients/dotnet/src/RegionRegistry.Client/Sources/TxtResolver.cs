@@ -1,78 +1,79 @@
-using System.Globalization;
 using System.Net;
-using System.Text.RegularExpressions;
 using DnsClient;
-using RegionRegistry.Input;
 
 namespace RegionRegistry.Sources;
 
 /// <summary>
 /// Asks DNS servers for TXT records, and fails only when all of them have failed.
 /// <para>
-/// A server that answers with an error is not asked again, and the next one is asked at once. When a server is silent
-/// for a fifth of the timeout, the next one is asked as well (or the same one, if it is the last), and the earlier
-/// query stays open. So a lost packet, a dead server and a slow server each leave time for an answer.
+/// Attempts overlap. The next one starts as soon as one fails, or after a short wait for its answer, and the first
+/// usable answer wins. So a lost packet, a dead server and a slow server each leave time for an answer. An answer that
+/// the name does not exist is usable, so that a server which lags behind cannot undo a revocation.
 /// </para>
 /// </summary>
-internal sealed partial class TxtResolver(IPEndPoint[] configured, TimeSpan timeout)
+internal sealed class TxtResolver(IPEndPoint[] configured, TimeSpan timeout)
 {
-    private const int DefaultPort = 53;
-    private const int AttemptsPerTimeout = 5;
+    private const string TimedOut = "did not answer in time";
 
-    /// <summary>The largest UDP answer that crosses nearly every network without being fragmented.</summary>
-    private const int EdnsBufferSize = 1232;
+    /// <summary>The ways of asking. Every server is asked in one way before any is asked in the next.</summary>
+    private static readonly Transport[] Transports =
+    [
+        // An ordinary entry fits in this size, which is not fragmented on any IPv6 path.
+        new(EdnsBytes: 1232),
 
-    private const long SystemServersLifetimeMs = 60_000;
+        // Some servers and firewalls refuse or drop EDNS.
+        new(EdnsBytes: null),
 
-    private readonly LookupClient _client = new(new LookupClientOptions { AutoResolveNameServers = false, UseCache = false });
+        // A larger answer has to come this way where TCP is blocked.
+        new(EdnsBytes: 4096),
+        new(EdnsBytes: null, IsTcp: true),
+    ];
+
+    private readonly LookupClient _client = new(new LookupClientOptions { AutoResolveNameServers = false });
     private volatile IPEndPoint? _lastToAnswer;
-    private volatile SystemServers? _system;
-
-    /// <summary>Reads <c>192.0.2.1</c>, <c>192.0.2.1:53</c>, <c>[2001:db8::1]:53</c> or <c>localhost:53</c>.</summary>
-    public static IPEndPoint ParseAddress(string text)
-    {
-        // The pattern comes first because IPAddress also reads "1053" and "127.1" as addresses.
-        var groups = Address().Match(text.Trim().ToLowerInvariant().Replace("localhost", "127.0.0.1")).Groups;
-        var port = groups["port"].Success ? int.Parse(groups["port"].Value, CultureInfo.InvariantCulture) : DefaultPort;
-        return IPAddress.TryParse(groups["ip"].Value, out var ip) && port is > 0 and <= IPEndPoint.MaxPort
-            ? new IPEndPoint(ip.IsIPv4MappedToIPv6 ? ip.MapToIPv4() : ip, port)
-            : throw new FormatException(
-                $"{Messages.Quote(text)} is not an IP address and port, such as 127.0.0.1:1053 or [::1]:1053");
-    }
 
     /// <summary>The text of each record, with its strings joined. A name that does not exist has none.</summary>
     /// <exception cref="IOException">No server gave an answer before the deadline.</exception>
     public async Task<string[]> QueryAsync(string name, CancellationToken deadline)
     {
-        var servers = configured.Length > 0 ? configured : GetSystemServers();
+        var servers = configured.Length > 0 ? configured : DnsServers.OfSystem();
+        var bestFirst = servers.OrderByDescending(server => server.Equals(_lastToAnswer)).ToArray();
+        var planned = Transports.SelectMany(way => bestFirst.Select(server => new Attempt(server, way))).ToList();
+        var running = new List<Task<Outcome>>();
         var failures = new Dictionary<IPEndPoint, string>();
-        var rotation = new List<IPEndPoint>(servers.Distinct().OrderByDescending(server => server.Equals(_lastToAnswer)));
-        var attempts = new List<Task<Attempt>>();
-        var interval = timeout / Math.Max(AttemptsPerTimeout, servers.Length + 1);
+        var interval = timeout / Math.Max(5, 3 * servers.Length);
         using var finished = CancellationTokenSource.CreateLinkedTokenSource(deadline);
         try
         {
-            while (rotation is [var server, ..] && !deadline.IsCancellationRequested)
+            while (planned.Count + running.Count > 0 && !deadline.IsCancellationRequested)
             {
-                rotation.RemoveAt(0);
-                rotation.Add(server);
-                attempts.Add(AskAsync(server, name, finished.Token));
-                var pause = Task.Delay(interval + Settings.OneMillisecond, finished.Token);
-                if (await Task.WhenAny([.. attempts, pause]).ConfigureAwait(false) is not Task<Attempt> done)
+                if (planned is [var next, ..])
+                {
+                    planned.RemoveAt(0);
+                    running.Add(AskAsync(next, name, finished.Token));
+                }
+
+                var pause = Task.Delay(planned.Count > 0 ? interval : Timeout.InfiniteTimeSpan, finished.Token);
+                await Task.WhenAny([.. running, pause]).ConfigureAwait(false);
+                if (running.Find(task => task.IsCompleted) is not { } done)
                 {
                     continue;
                 }
 
-                attempts.Remove(done);
-                var attempt = await done.ConfigureAwait(false);
-                if (attempt.Texts is { } texts)
+                running.Remove(done);
+                var ((server, transport), texts, failure, hasReplied) = await done.ConfigureAwait(false);
+                if (texts is not null)
                 {
-                    _lastToAnswer = attempt.Server;
+                    _lastToAnswer = server;
                     return texts;
                 }
 
-                failures[attempt.Server] = attempt.Failure;
-                rotation.Remove(attempt.Server);
+                failures[server] = hasReplied ? failure : failures.GetValueOrDefault(server, failure);
+                if (hasReplied && transport.EdnsBytes is null)
+                {
+                    // An error that comes without EDNS too will not be cured by another way of asking.
+                    planned.RemoveAll(attempt => attempt.Server.Equals(server));
+                }
             }
         }
         finally
@@ -80,93 +81,63 @@ internal sealed partial class TxtResolver(IPEndPoint[] configured, TimeSpan time
             await finished.CancelAsync().ConfigureAwait(false);
         }
 
-        var causes = servers.Select(server => $"{server} {failures.GetValueOrDefault(server, Attempt.TimedOut)}");
+        var causes = servers.Select(server => $"{server} {failures.GetValueOrDefault(server, TimedOut)}");
         throw new IOException($"for {name}, {string.Join("; ", causes)}");
     }
 
+    /// <summary>Says why a reply does not tell what the name holds, or gives null if it does.</summary>
+    private static string? FindFailure(IDnsQueryResponse reply) => reply.Header.ResponseCode switch
+    {
+        // RFC 2308 §2.2: NS records without an SOA make an empty reply a referral, and not an absence.
+        DnsHeaderResponseCode.NoError when reply is { Answers.Count: 0, Header.HasAuthorityAnswer: false }
+            && reply.Authorities.NsRecords().Any() && !reply.Authorities.SoaRecords().Any() =>
+            "answered with a referral, so it does not recurse for this client",
+        DnsHeaderResponseCode.NoError or DnsHeaderResponseCode.NotExistentDomain => null,
+        DnsHeaderResponseCode.ServerFailure => "answered SERVFAIL",
+        DnsHeaderResponseCode.Refused => "answered REFUSED",
+        var code => $"answered with RCODE {(int)code}",
+    };
+
     /// <summary>Asks one server. DnsClient repeats a truncated query over TCP.</summary>
-    private async Task<Attempt> AskAsync(IPEndPoint server, string name, CancellationToken cancellationToken)
+    private async Task<Outcome> AskAsync(Attempt attempt, string name, CancellationToken cancellationToken)
     {
+        var options = new DnsQueryOptions
+        {
+            UseCache = false,
+            ContinueOnDnsError = false,
+            ContinueOnEmptyResponse = false,
+            Timeout = timeout,
+            UseTcpOnly = attempt.Transport.IsTcp,
+
+            // The minimum size turns EDNS off.
+            ExtendedDnsBufferSize = attempt.Transport.EdnsBytes ?? DnsQueryOptions.MinimumBufferSize,
+
+            // DnsClient keeps TCP connections open, and needs a second try when the server has closed one.
+            Retries = 1,
+        };
         try
         {
-            var response = await SendAsync(EdnsBufferSize).ConfigureAwait(false);
-            if (response.Header.ResponseCode is DnsHeaderResponseCode.FormatError or DnsHeaderResponseCode.NotImplemented)
-            {
-                // RFC 6891 §7: this is how a server from before EDNS answers. The minimum size turns EDNS off.
-                response = await SendAsync(DnsQueryOptions.MinimumBufferSize).ConfigureAwait(false);
-            }
-
-            return response.Header.ResponseCode switch
-            {
-                DnsHeaderResponseCode.NoError =>
-                    new Attempt(server, [.. response.Answers.TxtRecords().Select(record => string.Concat(record.Text))]),
-                DnsHeaderResponseCode.NotExistentDomain => new Attempt(server, []),
-                DnsHeaderResponseCode.ServerFailure => new Attempt(server, null, "answered SERVFAIL"),
-                DnsHeaderResponseCode.Refused => new Attempt(server, null, "answered REFUSED"),
-                var code => new Attempt(server, null, $"answered with RCODE {(int)code}"),
-            };
+            // DnsClient throws on a reply whose name has "xn--" but is not Punycode. It leaves "XN--" alone.
+            var question = new DnsQuestion(name.Replace("xn--", "XN--"), QueryType.TXT);
+            var reply = await _client
+                .QueryServerAsync([new NameServer(attempt.Server)], question, options, cancellationToken)
+                .ConfigureAwait(false);
+            return FindFailure(reply) is { } failure
+                ? new Outcome(attempt, null, failure, HasReplied: true)
+                : new Outcome(attempt, [.. reply.Answers.TxtRecords().Select(record => string.Concat(record.Text))]);
         }
         catch (Exception error)
         {
-            // DnsClient has unrelated exceptions for sockets, timeouts and damaged answers. Each is one server's failure.
-            return cancellationToken.IsCancellationRequested
-                ? new Attempt(server, null)
-                : new Attempt(server, null, $"failed: {error.GetBaseException().Message}");
+            // DnsClient has unrelated types of exception for sockets, timeouts and damaged replies.
+            var cause = error.GetBaseException();
+            var isTimeout = cancellationToken.IsCancellationRequested || cause is OperationCanceledException;
+            return new Outcome(attempt, null, isTimeout ? TimedOut : $"failed: {cause.Message}");
         }
-
-        Task<IDnsQueryResponse> SendAsync(int bufferSize) => _client.QueryServerAsync(
-            [new NameServer(server)],
-            new DnsQuestion(name, QueryType.TXT),
-            new DnsQueryOptions
-            {
-                UseCache = false,
-                ContinueOnDnsError = false,
-                ContinueOnEmptyResponse = false,
-                ExtendedDnsBufferSize = bufferSize,
-                Timeout = timeout,
-
-                // DnsClient keeps TCP connections open, and needs a second try when the server has closed one.
-                Retries = 1,
-            },
-            cancellationToken);
     }
 
-    private IPEndPoint[] GetSystemServers()
-    {
-        if (_system is { } known && Environment.TickCount64 - known.ReadAt < SystemServersLifetimeMs)
-        {
-            return known.Addresses;
-        }
+    private sealed record Transport(int? EdnsBytes, bool IsTcp = false);
 
-        IPEndPoint[] addresses;
-        try
-        {
-            addresses = [.. NameServer.ResolveNameServers(skipIPv6SiteLocal: true, fallbackToGooglePublicDns: false)
-                .Select(server => new IPEndPoint(IPAddress.Parse(server.Address), server.Port))];
-        }
-        catch (Exception error)
-        {
-            throw new IOException($"the system's DNS servers cannot be listed: {error.Message}", error);
-        }
+    private sealed record Attempt(IPEndPoint Server, Transport Transport);
 
-        if (addresses.Length == 0)
-        {
-            throw new IOException("the system has no DNS servers; set Resolvers");
-        }
-
-        _system = new SystemServers(addresses, Environment.TickCount64);
-        return addresses;
-    }
-
-    [GeneratedRegex(
-        @"^(?:(?:(?<ip>(?:(?:0|[1-9][0-9]{0,2})\.){3}(?:0|[1-9][0-9]{0,2}))|\[(?<ip>[^\]]*:[^\]]*)\])(?::(?<port>[0-9]{1,5}))?"
-        + @"|(?<ip>[0-9a-f]*:[0-9a-f]*:[^\]]*))\z")]
-    private static partial Regex Address();
-
-    private sealed record Attempt(IPEndPoint Server, string[]? Texts, string Failure = Attempt.TimedOut)
-    {
-        public const string TimedOut = "did not answer in time";
-    }
-
-    private sealed record SystemServers(IPEndPoint[] Addresses, long ReadAt);
+    private sealed record Outcome(Attempt Attempt, string[]? Texts, string Failure = "", bool HasReplied = false);
 }

@@ -5,7 +5,8 @@ using RegionRegistry.Registries;
 namespace RegionRegistry.Tokens;
 
 /// <summary>What a well-formed service token says. None of it has been verified.</summary>
-internal sealed record Token(Jws Jws, CallerId Caller, string Registry, double Expires, string? Audience, JsonElement Data)
+internal sealed record Token(
+    Jws Jws, CallerId Caller, string Registry, double Expires, string? Audience, JsonElement Data)
 {
     private static readonly JsonElement JsonNull = JsonElement.Parse("null");
 

@@ -40,10 +40,12 @@ internal sealed class TokenSigner
         _key = identity switch
         {
             { PrivateKeyFile: null } => PastedKey.Parse(identity.PrivateKey, "WhoAmI.PrivateKey", PrivateKey.Parse),
-            { PrivateKey: null } => PastedKey.ReadFile(identity.PrivateKeyFile, "WhoAmI.PrivateKeyFile", PrivateKey.Parse),
+            { PrivateKey: null } =>
+                PastedKey.ReadFile(identity.PrivateKeyFile, "WhoAmI.PrivateKeyFile", PrivateKey.Parse),
             _ => throw Settings.Invalid("WhoAmI has both PrivateKey and PrivateKeyFile; keep one"),
         };
-        _encodedHeader = Base64Url.EncodeToString(Encoding.UTF8.GetBytes($$"""{"alg":"{{_key.Algorithm}}","typ":"JWT"}"""));
+        _encodedHeader =
+            Base64Url.EncodeToString(Encoding.UTF8.GetBytes($$"""{"alg":"{{_key.Algorithm}}","typ":"JWT"}"""));
 
         // The serializer counts the payload's own object and the innermost value as levels too.
         _serializerOptions = new(serializerOptions ?? JsonSerializerOptions.Default) { MaxDepth = Jws.MaxDepth + 2 };
@@ -53,7 +55,8 @@ internal sealed class TokenSigner
     public string Sign(object? data, string? audience, TimeSpan? lifetime)
     {
         Settings.Optional(audience, nameof(audience));
-        var span = Settings.InRange(lifetime ?? DefaultLifetime, nameof(lifetime), Settings.OneMillisecond, Settings.OneDay);
+        var span = Settings.InRange(
+            lifetime ?? DefaultLifetime, nameof(lifetime), Settings.OneMillisecond, Settings.OneDay);
         try
         {
             var payload = WritePayload(data, audience, _clock.NowMs() + (long)span.TotalMilliseconds);
@@ -64,8 +67,8 @@ internal sealed class TokenSigner
             Token.Parse(token);
             return token;
         }
-        catch (Exception error) when (error
-            is RegionException or JsonException or NotSupportedException or ArgumentException or InvalidOperationException)
+        catch (Exception error) when (error is RegionException or JsonException
+            or NotSupportedException or ArgumentException or InvalidOperationException)
         {
             throw new RegionException(RegionErrorCodes.InvalidValue, $"cannot sign this data: {error.Message}", error);
         }

@@ -28,7 +28,7 @@ internal sealed class TokenVerifier
             if (!_registries.TryAdd(registry.Url, registry))
             {
                 throw Settings.Invalid(
-                    $"AcceptableRegistries lists {Messages.Quote(registry.Url)} twice; list it once, with all its keys");
+                    $"AcceptableRegistries lists {Messages.Quote(registry.Url)} twice; list it once with all keys");
             }
         }
 
@@ -44,16 +44,19 @@ internal sealed class TokenVerifier
         }
     }
 
-    public async Task<RegionResponse> VerifyAsync(string? text, AllowList? allow, CancellationToken cancellationToken)
+    public async Task<RegionResponse> VerifyAsync(
+        string? text, VerifyOptions? options, CancellationToken cancellationToken)
     {
         cancellationToken.ThrowIfCancellationRequested();
         var token = Token.Parse(text);
         var registry = FindRegistry(token.Registry);
-        var entries = await registry.GetAsync(token.Caller, cancellationToken).ConfigureAwait(false);
+        var requester = Requester.Of(options?.ClientAddress);
+        var entries = await registry.GetAsync(token.Caller, requester, cancellationToken).ConfigureAwait(false);
         if (!entries.Keys.Any(key => key.Verifies(token.Jws)))
         {
             // The caller may have rotated to a key that the cache does not have yet.
-            var latest = await registry.RefreshAsync(token.Caller, entries, cancellationToken).ConfigureAwait(false);
+            var latest = await registry.RefreshAsync(token.Caller, requester, entries, cancellationToken)
+                .ConfigureAwait(false);
             var untried = latest.Keys.ExceptBy(entries.Keys.Select(key => key.Thumbprint), key => key.Thumbprint);
             if (!untried.Any(key => key.Verifies(token.Jws)))
             {
@@ -68,9 +71,10 @@ internal sealed class TokenVerifier
 
         // The allow lists come before the replay store, so that a caller who is not allowed cannot fill it.
         var caller = new RegionResponse(token.Caller.Region, token.Caller.Capability, registry.Url, token.Data);
-        if (_allow?.Allows(caller) == false || allow?.Allows(caller) == false)
+        if (_allow?.Allows(caller) == false || options?.Allow?.Allows(caller) == false)
         {
-            throw new RegionException(RegionErrorCodes.NotAllowed, $"{token.Caller} of {registry.Url} is not allowed here");
+            throw new RegionException(
+                RegionErrorCodes.NotAllowed, $"{token.Caller} of {registry.Url} is not allowed here");
         }
 
         if (_replay is not null)
@@ -116,7 +120,7 @@ internal sealed class TokenVerifier
         {
             throw new RegionException(
                 RegionErrorCodes.TokenLifetime,
-                $"the token expires at {EpochTime.Format(token.Expires)}, further ahead than the limit of {_maxLifetime}");
+                $"the token expires at {EpochTime.Format(token.Expires)}, further ahead than {_maxLifetime}");
         }
     }
 

@@ -1,0 +1,51 @@
+using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Http;
+
+namespace RegionRegistry.Tests;
+
+/// <summary>What the conformance file cannot say about an HTTP registry, because it needs a real connection.</summary>
+public sealed class HttpsTests : IDisposable
+{
+    private readonly TestRegistry _registry = new();
+
+    public void Dispose() => _registry.Dispose();
+
+    [Theory]
+    [InlineData(256 * 1024, "ok")]
+    [InlineData((256 * 1024) + 1, "registry_unreachable")]
+    public async Task An_answer_may_have_256_KiB(int size, string expected) =>
+        Assert.Equal(expected, await VerifyAgainst(http =>
+            http.Response.WriteAsync(TestRegistry.Document().PadRight(size))));
+
+    [Theory]
+    [InlineData(false)]
+    [InlineData(true)]
+    public async Task A_redirect_is_refused_even_if_the_users_handler_follows_it(bool hasOwnHandler)
+    {
+        using var handler = new SocketsHttpHandler();
+        _registry.Settings.HttpHandler = hasOwnHandler ? handler : null;
+        Assert.Equal("registry_unreachable", await VerifyAgainst(http =>
+            (http.Request.Path == "/moved" ? Results.Text(TestRegistry.Document()) : Results.Redirect("/moved"))
+                .ExecuteAsync(http)));
+    }
+
+    [Fact]
+    public async Task A_body_that_never_ends_is_given_up_at_the_timeout()
+    {
+        _registry.Settings.Timeout = TimeSpan.FromMilliseconds(500);
+        Assert.Equal("registry_unreachable", await VerifyAgainst(async http =>
+        {
+            await http.Response.WriteAsync("{");
+            await Task.Delay(Timeout.Infinite, http.RequestAborted);
+        }));
+    }
+
+    private async Task<string> VerifyAgainst(RequestDelegate answer)
+    {
+        await using var app = Helpers.LoopbackHost().Build();
+        app.Run(answer);
+        await app.StartAsync();
+        _registry.Settings.Url = _registry.Options.WhoAmI!.Registry = app.Urls.Single();
+        return await _registry.Client.VerifyAsync(_registry.Client.Sign(1)).Verdict();
+    }
+}
