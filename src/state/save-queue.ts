@@ -8,6 +8,7 @@ const LONGEST_RETRY_MS = 15_000;
 export class SaveQueue {
   /** Why the last save failed. It is undefined again once one succeeds. */
   error: string | undefined;
+  readonly #what: string;
   readonly #save: () => Promise<void>;
   readonly #log: Log;
   readonly #afterSave: (() => Promise<void> | undefined) | undefined;
@@ -17,8 +18,14 @@ export class SaveQueue {
   #retryMs = FIRST_RETRY_MS;
   #isClosed = false;
 
-  /** `afterSave` runs after every attempt, when `error` is up to date. It must not throw. */
-  constructor(save: () => Promise<void>, log: Log, afterSave?: () => Promise<void> | undefined) {
+  /** `what` names the thing saved, for the log. `afterSave` runs after every attempt, when `error` is up to date. It must not throw. */
+  constructor(
+    what: string,
+    save: () => Promise<void>,
+    log: Log,
+    afterSave?: () => Promise<void> | undefined,
+  ) {
+    this.#what = what;
     this.#save = save;
     this.#log = log;
     this.#afterSave = afterSave;
@@ -45,7 +52,8 @@ export class SaveQueue {
     clearTimeout(this.#retry);
     try {
       await this.#save();
-      if (this.error !== undefined) this.#log.info({}, "the state folder can be written again");
+      if (this.error !== undefined)
+        this.#log.info({}, `the ${this.#what} is saved in the state folder again`);
       this.error = undefined;
       this.#retryMs = FIRST_RETRY_MS;
     } catch (error) {

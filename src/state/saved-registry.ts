@@ -41,7 +41,7 @@ export class SavedRegistry<Progress> {
   constructor(folder: StateFolder, zone?: SavedZone) {
     this.#folder = folder;
     this.#zone = zone;
-    this.#queue = new SaveQueue(() => this.#write(), folder.log);
+    this.#queue = new SaveQueue(FILE, () => this.#write(), folder.log);
     zone?.onFailureOrRecovery(() => this.#queue.request());
   }
 
@@ -80,7 +80,12 @@ export class SavedRegistry<Progress> {
 
   async #write(): Promise<void> {
     const [latest, saved] = [this.#latest, this.#saved];
-    if (this.#zone?.error !== undefined) return this.#discard();
+    if (this.#zone?.error !== undefined) {
+      await this.#discard();
+      // Nothing was written, so an earlier failure of this file still stands.
+      if (this.#queue.error !== undefined) throw new Error(this.#queue.error);
+      return;
+    }
     if (!latest || (saved && isSame(latest, saved))) return;
     try {
       if (!saved) await this.#folder.write(FILE, registryRows(latest));

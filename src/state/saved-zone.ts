@@ -44,6 +44,7 @@ export class SavedZone implements ZoneStore {
   constructor(folder: StateFolder) {
     this.#folder = folder;
     this.#queue = new SaveQueue(
+      FILE,
       () => this.#write(),
       folder.log,
       () => this.#tellListener(),

@@ -138,6 +138,16 @@ describe("the saved registry", () => {
 });
 
 describe("the saved zone", () => {
+  test("failing as well does not pass for a recovery of the registry", async () => {
+    const { registry, saveZone, zone, folder, log } = openState();
+    vi.spyOn(folder, "write").mockRejectedValue(new Error("the file system is read-only"));
+    await registry.save(REGISTRY, 1);
+    await saveZone(zoneOf({}));
+    await zone.close();
+    await registry.close();
+    expect(log.lines.map((line) => line.split(":")[0])).toEqual(["error", "error"]);
+  });
+
   test("may be behind after a crash, until it has been saved and closed", async () => {
     const path = scratch();
     const restart = async (...steps) => {
@@ -183,6 +193,32 @@ describe("a stored folder", () => {
     expect(await zone.open(NAME)).toEqual({ ...head, sets: new Map(sets), mayBeBehind: false });
     await zone.close();
     expect([rowsOf(file("zone")), log.lines]).toEqual([[head, ...sets], []]);
+  });
+
+  test("of version 2 opens whole, with what was appended", async () => {
+    const { registry, zone, folder, log } = copyOf("state-v2");
+    const saved = await registry.read();
+    const states = saved.registry.regions.flatMap(({ id, capabilities }) =>
+      capabilities.map(({ name, active }) => `${id}/${name} ${active}`),
+    );
+    expect(states).toEqual([
+      "london1/api false",
+      "london1/video-ingest true",
+      "users/u-7f3a9c true",
+      "users/u-21be04 false",
+    ]);
+    expect(saved).toMatchObject({ mayBeStale: false, progress: { behind: [] } });
+    const { sets, mayBeBehind } = await zone.open(NAME);
+    expect([...sets.keys()].map((name) => name.slice(0, -NAME.length)).sort()).toEqual([
+      "",
+      "_region.london1.",
+      "_region.users.",
+      "api._revoked.london1.",
+      "u-21be04._revoked.users.",
+      "u-7f3a9c.capability.users.",
+      "video-ingest.capability.london1.",
+    ]);
+    expect([mayBeBehind, (await folder.read("verified-built-in")).length, log.lines]).toEqual([false, 6, []]);
   });
 
   // The release that wrote version 1 reads no file that starts in another way.
