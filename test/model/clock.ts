@@ -3,7 +3,6 @@ import { syncBuiltinESMExports } from "node:module";
 import timers from "node:timers/promises";
 import { onTestFinished, vi } from "vitest";
 
-const realSetTimeout = setTimeout;
 const realSleep = timers.setTimeout;
 const MAX_TIMERS = 20_000;
 
@@ -60,7 +59,7 @@ export function useFakeClock() {
     for (;;) {
       await new Promise(setImmediate);
       if (!isBusy()) return;
-      await new Promise((resolve) => realSetTimeout(resolve, 1));
+      await realSleep(1);
     }
   }
 
@@ -71,10 +70,15 @@ export function useFakeClock() {
       isSettled = true;
     };
     promise.then(settle, settle);
-    for (let fired = 0; fired < MAX_TIMERS; fired++) {
+    for (let fired = 0; fired < MAX_TIMERS; ) {
       await untilIdle();
       if (isSettled) return promise;
-      vi.advanceTimersToNextTimer();
+      // With no timer to fire, the promise is waiting for something else, such as a module to load.
+      if (vi.getTimerCount() === 0) await realSleep(1);
+      else {
+        vi.advanceTimersToNextTimer();
+        fired++;
+      }
     }
     throw new Error(`still waiting after ${MAX_TIMERS} timers`);
   }
