@@ -1,10 +1,10 @@
 import type { Agent } from "node:http";
 import type { Socket } from "node:net";
-import { unescape as percentDecode } from "node:querystring";
 import { checkServerIdentity, type PeerCertificate } from "node:tls";
 import { HttpProxyAgent } from "http-proxy-agent";
 import { HttpsProxyAgent } from "https-proxy-agent";
 import { causeOf } from "../src/error.js";
+import { proxyAuthorization } from "../src/input/proxy.js";
 
 /** The outbound proxy for a URL, or undefined to connect directly. */
 export type ProxyFor = (url: URL) => URL | undefined;
@@ -13,13 +13,6 @@ export type ProxyFor = (url: URL) => URL | undefined;
 type Exchange<T> = (agent: Agent | undefined) => Promise<T>;
 
 const PROXY_AUTHENTICATION_REQUIRED = 407;
-
-/** The credentials go in a header, and not in the agent's URL, which the agent prints when `DEBUG` is set. */
-function authorization({ username, password }: URL): Record<string, string> {
-  if (username === "" && password === "") return {};
-  const credentials = Buffer.from(percentDecode(`${username}:${password}`)).toString("base64");
-  return { "Proxy-Authorization": `Basic ${credentials}` };
-}
 
 function refusal(status: number): Error {
   const remedy =
@@ -96,7 +89,7 @@ export class ProxyRouter {
 
   #agentFor({ protocol }: URL, proxy: URL): Agent {
     const key = `${protocol} ${proxy.href}`;
-    const options = { keepAlive: true, headers: authorization(proxy) };
+    const options = { keepAlive: true, headers: proxyAuthorization(proxy) };
     const agent =
       this.#agents.get(key) ??
       (protocol === "https:"

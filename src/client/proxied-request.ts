@@ -1,17 +1,10 @@
 import { once } from "node:events";
 import { get as httpGet, type IncomingMessage } from "node:http";
 import { get as httpsGet } from "node:https";
-import { unescape as percentDecode } from "node:querystring";
 import { checkServerIdentity } from "node:tls";
 import { HttpProxyAgent } from "http-proxy-agent";
 import { HttpsProxyAgent } from "https-proxy-agent";
-
-/** The credentials go in a header, and not in the agent's URL, which the agent prints when `DEBUG` is set. */
-function proxyAuthorization({ username, password }: URL): Record<string, string> {
-  if (username === "" && password === "") return {};
-  const credentials = Buffer.from(percentDecode(`${username}:${password}`)).toString("base64");
-  return { "Proxy-Authorization": `Basic ${credentials}` };
-}
+import { proxyAuthorization } from "../input/proxy.js";
 
 /**
  * Sends a GET request through a proxy. Each request has its own agent, so that `signal` also closes a

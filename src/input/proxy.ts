@@ -1,4 +1,5 @@
 import { isIP } from "node:net";
+import { unescape as percentDecode } from "node:querystring";
 import ipaddr from "ipaddr.js";
 import { RegionError } from "../error.js";
 
@@ -13,6 +14,13 @@ export function parseProxyUrl(typed: string): URL {
     "invalid_value",
     "is not the URL of an HTTP or HTTPS proxy; write, for example, http://proxy.example.com:3128",
   );
+}
+
+/** The credentials go in a header, and not in an agent's URL, which the agent prints when `DEBUG` is set. */
+export function proxyAuthorization({ username, password }: URL): Record<string, string> {
+  if (username === "" && password === "") return {};
+  const credentials = Buffer.from(percentDecode(`${username}:${password}`)).toString("base64");
+  return { "Proxy-Authorization": `Basic ${credentials}` };
 }
 
 function isInNetwork(host: string, network: string): boolean {

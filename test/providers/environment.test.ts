@@ -142,7 +142,12 @@ describe("a credentials file", () => {
     vi.stubEnv("HOME", home);
     vi.stubEnv("AWS_SHARED_CREDENTIALS_FILE", join(home, "credentials"));
     onTestFinished(() => void vi.unstubAllEnvs());
-    const provider = new Route53({ zone: "example.com" }, REGISTRY, { endpoint: fake.url }, QUICK);
+    const provider = new Route53(
+      { zone: "example.com" },
+      REGISTRY,
+      { region: "us-east-1", endpoint: fake.url },
+      QUICK,
+    );
     return { fake, provider, replace: (next) => writeFileSync(join(home, "credentials"), next) };
   }
 

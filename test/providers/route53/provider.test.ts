@@ -109,8 +109,10 @@ test("takes a role by web identity, also after a call to STS has hung", async ()
   const { accessKeyId: AccessKeyId, secretAccessKey: SecretAccessKey } = FakeRoute53.credentials;
   const Credentials = { AccessKeyId, SecretAccessKey, SessionToken: "s", Expiration: "2080-01-01T00:00:00Z" };
   fake.inject("unknown", "silent");
-  fake.inject("unknown", () =>
-    xml("AssumeRoleWithWebIdentityResponse", { AssumeRoleWithWebIdentityResult: { Credentials } }),
+  fake.inject(
+    "unknown",
+    () => xml("AssumeRoleWithWebIdentityResponse", { AssumeRoleWithWebIdentityResult: { Credentials } }),
+    { times: Infinity },
   );
   const home = scratch({ token: "identity" });
   const env = {
