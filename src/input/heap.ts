@@ -1,7 +1,7 @@
 import { totalmem } from "node:os";
 import { getHeapStatistics } from "node:v8";
 
-// Node cannot recover from a full heap. So a reader reckons what a file will cost as it goes, and
+// Node cannot recover from a full heap. So a reader estimates what a file will cost as it goes, and
 // refuses one that would not fit while it still can say why.
 
 /** For the rest of the program. */

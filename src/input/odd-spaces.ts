@@ -4,13 +4,12 @@ import type { Lines } from "./lines.js";
 // the same, but YAML reads it as a letter, so the error that follows makes no sense without this hint.
 
 const ODD = String.raw`[\u00a0\u1680\u2000-\u200b\u202f\u205f\u2060\u3000\ufeff]`;
+const KEY = String.raw`[^\s#:-][^\s#:]{0,80}`;
+
 export const ODD_SPACE = new RegExp(ODD);
 
 /** An odd space where YAML needs a plain one: in the indentation, or around the colon of a line's key. */
-export const ODD_SPACE_IN_SYNTAX = new RegExp(
-  String.raw`^(?:[ -]*|[ -]*[^\s#:]+ *(?=${ODD}+:)|[ -]*[^\s#:]+:)(?=${ODD})`,
-  "m",
-);
+export const ODD_SPACE_IN_SYNTAX = new RegExp(`^[ -]{0,80}(?:${KEY} ?(?=${ODD}:)|${KEY}:)??(?=${ODD})`, "m");
 
 /** How far from a problem an odd space is looked for, on a very long line. */
 const REACH = 300;

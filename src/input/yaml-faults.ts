@@ -14,7 +14,7 @@ export class YamlFault extends Error {
   }
 }
 
-const NOT_YAML = "this text is not valid YAML here; check the indentation, quotes and brackets";
+export const NOT_YAML = "this text is not valid YAML here; check the indentation, quotes and brackets";
 
 /** The library's own messages may quote the text, which may hold a misplaced secret, so none is shown. */
 export const SYNTAX_MESSAGES = {

@@ -2,7 +2,7 @@ import { Composer, CST, type Document, Lexer, Parser } from "yaml";
 import { HEAP_PER_PIECE, heapBeside, TOO_LARGE_FOR_HEAP } from "./heap.js";
 import { Lines } from "./lines.js";
 import { formatBytes } from "./text.js";
-import { faultsOf, SYNTAX_MESSAGES, YamlFault } from "./yaml-faults.js";
+import { faultsOf, NOT_YAML, SYNTAX_MESSAGES, YamlFault } from "./yaml-faults.js";
 
 export { withoutLoneCr } from "./lines.js";
 
@@ -27,12 +27,15 @@ export interface ParsedYaml {
   readonly extraDocuments: readonly Document.Parsed[];
 }
 
-/** Finds the first "[" or "{" that is not closed. */
+/** Finds the first "[" or "{" that is not closed, and stops at a run of commas, each of which would be an error. */
 class Brackets {
   readonly #open: Array<{ offset: number; closer: string }> = [];
   #unclosed: number | undefined;
+  #previous = "";
 
   see(lexeme: string, offset: number): void {
+    if (lexeme === "," && this.#previous === ",") throw new YamlFault(offset, NOT_YAML);
+    this.#previous = lexeme;
     if (lexeme === "[" || lexeme === "{") this.#open.push({ offset, closer: lexeme === "[" ? "]" : "}" });
     else if (lexeme === "]" || lexeme === "}" || lexeme === CST.FLOW_END) {
       const innermost = this.#open.pop();

@@ -16,8 +16,8 @@ export function parseHost(typed: string): string {
   const bare = typed
     .trim()
     .replace(/^dns:\/\//i, "")
-    .replace(/\.?\/?$/, "");
-  const host = /^[\p{L}\p{N}\p{M}_.-]+$/u.test(bare) ? domainToASCII(bare) : "";
+    .replace(/[.\u3002\uff0e\uff61]?\/?$/, "");
+  const host = /^(?:[\w.-]|[^\p{ASCII}\s])+$/u.test(bare) ? domainToASCII(bare) : "";
   if (host.length > MAX_NAME_LENGTH || !host.split(".").every(isLabel) || /(^|\.)\d+$/.test(host)) {
     throw new RegionError(
       "invalid_value",

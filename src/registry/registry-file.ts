@@ -1,4 +1,5 @@
-import { FastParser, InvalidPair, NeedsWholeParse } from "../input/fast-yaml/parser.js";
+import { NeedsWholeParse } from "../input/fast-yaml/inline.js";
+import { FastParser, InvalidPair } from "../input/fast-yaml/parser.js";
 import { Lines } from "../input/lines.js";
 import { Problems } from "../input/problems.js";
 import { parseWhole, Source } from "../input/source.js";

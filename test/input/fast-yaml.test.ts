@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { FastParser, InvalidPair, isDeferred, NeedsWholeParse } from "../../src/input/fast-yaml/parser.js";
+import { NeedsWholeParse } from "../../src/input/fast-yaml/inline.js";
+import { FastParser, InvalidPair, isDeferred } from "../../src/input/fast-yaml/parser.js";
 import { Lines } from "../../src/input/lines.js";
 import { Problems } from "../../src/input/problems.js";
 import { parseWhole } from "../../src/input/source.js";

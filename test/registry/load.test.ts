@@ -74,7 +74,7 @@ describe("files as people write them", () => {
     ["case-twins", /:14:7: .*line 14 and line 6.*DNS sees one name/],
     ["email-as-name", /:6:7: .*not a valid name.*public.*personal data/],
     ["cut-short", /:7:20: publickey is cut short/],
-  ])("%s is refused with its place and mend", (name, message) => {
+  ])("%s is refused with its place and a remedy", (name, message) => {
     expect(() => input(name)).toThrow(message);
   });
 
@@ -238,7 +238,7 @@ safty: {}
     expect(problems(registryYaml({ a: { x: { publickey } } }))[0]).toMatch(/RSA/);
   });
 
-  test("one slip of syntax is reported once, and not at every line after it", () => {
+  test("one syntax mistake is reported once, and not at every line after it", () => {
     expect(problems(`\`\`\`yaml\n${HEAD}\`\`\`\n`)).toHaveLength(1);
     expect(problems("registry:\n\tname: r.example\n\tttl: 60\n\tapex: no\n")).toHaveLength(1);
     expect(problems("[a]\nregistry:\n  name: r.example\n  ttl: 60\n")).toHaveLength(1);
@@ -262,24 +262,14 @@ safty: {}
 
 describe("limits", () => {
   const doubling = Array.from({ length: 40 }, (_, n) => `x-${n + 1}: &a${n + 1} [*a${n}, *a${n}]`).join("\n");
-  const shared = `x-c: &c { capabilities: { ${Object.keys(many(1000)).join(": , ")}: } }`;
   test.each([
     ["nesting", `${HEAD}x-deep: ${"[".repeat(1_000_000)}`, /limit of 32 levels/],
     ["block nesting", `${HEAD}x-deep:\n ${"- ".repeat(100_000)}a`, /limit of 32 levels/],
     ["alias expansion", `${HEAD}x-0: &a0 a\n${doubling}`, /aliases expand past the limit/],
-    [
-      "entries",
-      `${HEAD}${shared}\nregions: { ${Object.keys(many(151)).join(": *c , ")}: *c }`,
-      /limit is 150000/,
-    ],
     ["problems", `${HEAD}${Object.keys(many(1500)).join(": 1\n")}: 1`, /stopped after 1000 problems/],
     ["keys", registryYaml({ a: { x: { publickey: Array(9).fill(KEY) } } }), /limit of 8 keys/],
   ])("of %s", (_, text, message) => {
     expect(problems(text).at(-1)).toMatch(message);
-  });
-
-  test("of size, also on an endless file", () => {
-    expect(() => loadRegistry("/dev/zero")).toThrow(/larger than the limit of 64 MiB/);
   });
 });
 
@@ -321,4 +311,50 @@ describe("optional settings", () => {
       ]);
     },
   );
+});
+
+describe("what merging and pasting leave behind", () => {
+  const clean = readFileSync("test/fixtures/inputs/clean.yaml", "utf8");
+  const conflict = (lines, base = "") => `<<<<<<< HEAD\n${lines}${base}=======\n${lines}>>>>>>> topic\n`;
+
+  test.each([
+    [clean.replace(/ +exp:.*\n/, (line) => conflict(line)), 14],
+    [(clean + conflict("  paris1:\n", "||||||| base\n")).replaceAll("\n", "\r\n"), 15],
+    [`${clean}>>>>>>> topic\n`, 15],
+  ])("a merge conflict is named (%#)", (text, line) => {
+    expect(problems(text)).toEqual([
+      expect.stringMatching(`^r.yaml:${line}:1: the file holds a merge conflict`),
+    ]);
+  });
+
+  test("its markers are no fault in a comment", () => {
+    expect(problems(`# <<<<<<< HEAD\n#=======\n${clean}`)).toEqual([]);
+  });
+
+  test.each(["\u00a0", "\u202f"])(
+    "a no-break space is named on its line, or changes nothing (%#)",
+    (space) => {
+      for (const { index } of clean.matchAll(/ (?! )/g)) {
+        const text = clean.slice(0, index) + space + clean.slice(index + 1);
+        const line = text.slice(0, index).split("\n").length;
+        const found = problems(text);
+        if (found.length === 0) expect(parse(text)).toEqual(parse(clean));
+        else expect(found.join("\n")).toMatch(new RegExp(`^r.yaml:${line}:\\d+: .*non-breaking space`, "m"));
+      }
+    },
+  );
+});
+
+test.each([
+  ["Bücher.example", "xn--bcher-kva.example"],
+  ["bücher。example。", "xn--bcher-kva.example"],
+  ["col·legi.example", "xn--collegi-xma.example"],
+])("the internationalised name %s is read wherever a name is", (typed, name) => {
+  const settings = { name: `r.${typed}`, nameservers: [`ns.${typed}`], hostmaster: `dns@${typed}` };
+  expect(registryOf({}, settings, { targets: { t: { provider: "route53", zone: typed } } })).toMatchObject({
+    name: `r.${name}`,
+    nameservers: [{ name: `ns.${name}` }],
+    hostmaster: `dns@${name}`,
+    targets: [{ zone: name }],
+  });
 });

@@ -39,6 +39,9 @@ describe("a file with faults", () => {
     ["1500 faults", withCapabilities(...Object.keys(many(1500)).map((name) => `${name}: 1`), revoked)],
     ["a faulty target", `${withCapabilities(revoked)}targets: { t: { provider: nobody } }`],
     ["a faulty secondary", `${withCapabilities(revoked)}secondaries: [nowhere]`],
+    ["a tag", `${withCapabilities(revoked)}targets: { t: { provider: route53, zone_id: !env ZONE } }`],
+    ["an alias without its anchor", withCapabilities("y: *gone", revoked)],
+    ["a second document", `${withCapabilities(revoked)}---\nregions: {}`],
     ["an unknown section", `${withCapabilities(revoked)}colour: red`],
   ])("yields its revocation despite %s", (_, text) => {
     expect(withdrawn(text)).toEqual(["a/x"]);
@@ -47,6 +50,8 @@ describe("a file with faults", () => {
   test.each([
     [["x: { actve: false }"]],
     [["x: { active: fals }"]],
+    [["x: { active: !not false }"]],
+    [["x: { <<: [*gone, { active: false }] }"]],
     [["x: { active: false, active: true }"]],
     [["x: { active: false }", "x: { publickey_file: k.pub }"]],
     [["X: { publickey_file: k.pub }", "x: { active: false }"]],

@@ -1,5 +1,10 @@
-import { MAX_TOKEN_LENGTH } from "../yaml.js";
 import { type Located, plainValue, type Resolver, type Value } from "../yaml-value.js";
+
+/** Thrown when the text cannot be read pair by pair. The library must then parse all of it. */
+export class NeedsWholeParse extends Error {}
+
+/** Nothing in a registry is longer. The library's reader knows the limits and costs of what is. */
+export const MAX_FAST_LENGTH = 2 ** 16;
 
 /** The fast reader leaves anything nested deeper than this to the library. */
 export const MAX_FAST_DEPTH = 12;
@@ -32,7 +37,8 @@ export class InlineReader {
   /** Moves past what a sticky pattern matches here. */
   skip(pattern: RegExp): boolean {
     pattern.lastIndex = this.at;
-    if (!pattern.test(this.#text) || pattern.lastIndex - this.at > MAX_TOKEN_LENGTH) return false;
+    if (!pattern.test(this.#text)) return false;
+    if (pattern.lastIndex - this.at > MAX_FAST_LENGTH) throw new NeedsWholeParse();
     this.at = pattern.lastIndex;
     return true;
   }

@@ -6,7 +6,7 @@ import type { Steps } from "../steps.js";
 import { MAX_TOKEN_LENGTH, MAX_TOKENS, parseYaml, TOO_MANY_TOKENS } from "../yaml.js";
 import { SYNTAX_MESSAGES, YamlFault } from "../yaml-faults.js";
 import { type Located, Resolver, type Value } from "../yaml-value.js";
-import { InlineReader, MAX_FAST_DEPTH } from "./inline.js";
+import { InlineReader, MAX_FAST_DEPTH, MAX_FAST_LENGTH, NeedsWholeParse } from "./inline.js";
 
 // The `yaml` library needs seconds and most of a gigabyte for a registry of 100,000 entries. This parser
 // gives the same values at the same offsets, and relies on one rule of YAML: in a block mapping, a pair
@@ -19,9 +19,6 @@ import { InlineReader, MAX_FAST_DEPTH } from "./inline.js";
 //
 // So each pair can be read by itself. One in an everyday spelling is read here, and any other is handed
 // to the library. A pair can also be left unread, which lets a reload skip those that did not change.
-
-/** Thrown when the text cannot be read pair by pair. The library must then parse all of it. */
-export class NeedsWholeParse extends Error {}
 
 /** Thrown when one pair is not valid YAML, so that the file is not either. */
 export class InvalidPair extends Error {
@@ -49,7 +46,7 @@ export function isDeferred(node: Located): node is Deferred {
 export interface Deferral {
   /** The keys that lead to the mappings whose pairs are deferred. `*` stands for any key. */
   readonly path: readonly string[];
-  /** The most pairs that may be deferred, and what to say of a file with more. */
+  /** The most pairs that may be deferred or match `*`, and what to say of a file with more. */
   readonly limit: number;
   readonly overLimit: string;
   /** Is asked about each pair that `*` stands for. One that is skipped is never parsed, and its value is null. */
@@ -62,7 +59,7 @@ const TRIAL_LENGTH = 2 ** 16;
 
 const LINE_END = /(?: +(?:#[^\n]*)?)?\r?(?:\n|$)/y;
 const ANCHOR = /&[\w-]{1,200}(?=[ \r\n])/y;
-const LITERAL_HEADER = /\|-?/y;
+const BLOCK_HEADER = /[|>]-?/y;
 const DASH = /- +/y;
 /** Starts a line that belongs to the pair above it, though it is indented no further than the key. */
 const CONTINUATION = /-(?=\s|$)|[\]}]/y;
@@ -77,7 +74,7 @@ export class FastParser {
   readonly #mostValues: number;
   #indents = new Int32Array();
   #values = 0;
-  #deferred = 0;
+  #counted = 0;
   #nextAmpersand = -1;
 
   constructor(problems: Problems, deferral?: Deferral) {
@@ -93,7 +90,7 @@ export class FastParser {
   *parse(): Steps<Located> {
     const lines = this.#lines;
     const { count } = lines;
-    if (count > MAX_LINES) throw new YamlFault(lines.start(MAX_LINES), TOO_MANY_TOKENS);
+    if (count > MAX_LINES) throw new NeedsWholeParse();
     yield;
     this.#indents = new Int32Array(count);
     for (let line = 0; line < count; line++) this.#indents[line] = lines.indent(line);
@@ -215,6 +212,13 @@ export class FastParser {
       this.#countValue(keyOffset);
       const rest = name === "<<" ? undefined : path;
       const isOnPath = rest?.[0] === name || rest?.[0] === "*";
+      if (
+        this.#deferral &&
+        (rest?.length === 0 || rest?.[0] === "*") &&
+        ++this.#counted > this.#deferral.limit
+      ) {
+        throw new YamlFault(keyOffset, this.#deferral.overLimit);
+      }
       if (rest?.length === 0) node = this.#defer(keyOffset, first, end);
       if (
         rest?.[0] === "*" &&
@@ -234,9 +238,6 @@ export class FastParser {
   /** A pair that may define an anchor is not deferred, since a later pair may need it. */
   #defer(keyOffset: number, firstLine: number, endLine: number): Deferred | undefined {
     const [start, end] = [this.#lines.start(firstLine), this.#lines.start(endLine)];
-    if (this.#deferral && ++this.#deferred > this.#deferral.limit) {
-      throw new YamlFault(keyOffset, this.#deferral.overLimit);
-    }
     if (this.#nextAmpersand < start) {
       const found = this.#text.indexOf("&", start);
       this.#nextAmpersand = found < 0 ? this.#text.length : found;
@@ -307,7 +308,8 @@ export class FastParser {
   }
 
   #scalarOrFlow(first: number, end: number, depth: number): Value | undefined {
-    if (this.#text[this.#inline.at] === "|") return this.#literal(first, end);
+    const indicator = this.#text[this.#inline.at];
+    if (indicator === "|" || indicator === ">") return this.#blockScalar(first, end);
     for (let line = first + 1; line < end; line++) {
       const indent = this.#indent(line);
       if (indent !== NO_CONTENT && indent <= this.#indent(first)) return undefined;
@@ -325,9 +327,10 @@ export class FastParser {
     return at === this.#lines.start(line) ? value : undefined;
   }
 
-  /** Reads a `|` block whose lines are all indented alike, as those of a PEM key are. */
-  #literal(first: number, end: number): string | undefined {
-    const header = this.#inline.take(LITERAL_HEADER);
+  /** Reads a `|` or `>` block whose lines are all indented alike, as those of a PEM key are. */
+  #blockScalar(first: number, end: number): string | undefined {
+    if (this.#lines.start(end) - this.#lines.start(first) > MAX_FAST_LENGTH) throw new NeedsWholeParse();
+    const header = this.#inline.take(BLOCK_HEADER);
     const indent = this.#indent(first + 1);
     if (!this.#inline.skip(LINE_END) || first + 1 === end || indent <= this.#indent(first)) return undefined;
     const rows: string[] = [];
@@ -346,9 +349,8 @@ export class FastParser {
       if (this.#indent(line) !== NO_CONTENT || spaces >= indent || hasTab) return undefined;
     }
     if (header === "|") rows.push("");
-    const text = rows.join("\n");
-    const isTooLong = this.#lines.start(end) - this.#lines.start(first) > MAX_TOKEN_LENGTH;
-    return isTooLong || text.includes("\ufffd") ? undefined : text;
+    const text = header?.startsWith("|") ? rows.join("\n") : rows.join(" ") + (header === ">" ? "\n" : "");
+    return /[\t\ufffd]/.test(text) ? undefined : text;
   }
 
   #addWithLibrary(pairs: Map<string, Located>, first: number, end: number, depth: number): void {
