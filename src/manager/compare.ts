@@ -112,7 +112,7 @@ export async function compareWithDns(host: Host, registry: Registry, typed: stri
   const isUnknown = (field: string): boolean =>
     isPartial && (field === "alias" || (field === "publickey" && desired.capability?.keys.length === 0));
   const signerOf = ({ signedBy, record }: LiveRecord): string | undefined => {
-    const pem = signedBy && cache.get(record.text)?.signer;
+    const pem = signedBy && cache.signerOf(record.text);
     return pem && fingerprint(pem);
   };
   const records = (live.get(id) ?? []).filter(isEntry).map((record) => ({

@@ -62,7 +62,7 @@ export class LiveZone {
     this.#keys = keys;
     this.#cache = cache;
     for (const record of sets.get(registry) ?? []) {
-      const claims = this.#claimsOf(record);
+      const claims = decodeEntry(record.text);
       if (!claims || isCapability(claims) || claims.id.includes("/")) continue;
       const id = claims.id.toLowerCase();
       this.#apex.set(id, [...(this.#apex.get(id) ?? []), { name: registry, kind: "apex", record }]);
@@ -107,8 +107,8 @@ export class LiveZone {
         const marker = parseMarker(record.text);
         return marker ? { name, kind, record, claims: undefined, signedBy: undefined, marker } : [];
       }
-      const claims = this.#claimsOf(record);
-      const signer = this.#cache.get(record.text)?.signer;
+      const claims = decodeEntry(record.text);
+      const signer = this.#cache.signerOf(record.text);
       const keyIndex = this.#keys.findIndex(({ pem }) => pem === signer);
       const isInPlace =
         kind !== "wildcard" &&
@@ -118,10 +118,6 @@ export class LiveZone {
       const signedBy = !isInPlace || keyIndex < 0 ? undefined : keyIndex === 0 ? "current" : "previous";
       return { name, kind, record, claims, signedBy, marker: undefined };
     });
-  }
-
-  #claimsOf({ text }: TxtRecord): Claims | undefined {
-    return this.#cache.get(text)?.claims ?? decodeEntry(text);
   }
 
   #find(id: string): Found[] {

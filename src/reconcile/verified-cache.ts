@@ -1,16 +1,8 @@
 import { hash } from "node:crypto";
-import type { Claims } from "../records/claims.js";
 import { decodeEntry, type RegistryKey, type SignedEntry, signerOf } from "../records/entry.js";
 import type { StateFolder } from "../state/folder.js";
 import { onAllCores } from "./parallel.js";
 import type { TxtRecord } from "./provider.js";
-
-/** An entry whose signature is known to be good. */
-export interface VerifiedEntry {
-  readonly claims: Claims;
-  /** The PEM of the key that signed it. */
-  readonly signer: string;
-}
 
 const digestOf = (signer: string, jwt: string): string => hash("sha256", signer + jwt, "base64url");
 
@@ -23,7 +15,8 @@ export class VerifiedRecordCache {
   count = 0;
   readonly #state: StateFolder | undefined;
   readonly #file: string;
-  readonly #verified = new Map<string, VerifiedEntry>();
+  /** The PEM of each record's signer. Claims are not kept, as they would take 50 MB at 100,000 entries. */
+  readonly #verified = new Map<string, string>();
   /** The digests from an earlier run, until a whole listing has been compared with them. */
   #earlier: Promise<ReadonlySet<string>> | undefined;
   #unsaved: string[] = [];
@@ -34,14 +27,15 @@ export class VerifiedRecordCache {
     this.#file = `verified-${target}`;
   }
 
-  get(text: string): VerifiedEntry | undefined {
+  /** The PEM of the key that is known to have signed this record. */
+  signerOf(text: string): string | undefined {
     return this.#verified.get(text);
   }
 
   /** The records that are known to be our entries. */
   entriesIn(records: readonly TxtRecord[]): SignedEntry[] {
     return records.flatMap(({ text }) => {
-      const claims = this.get(text)?.claims;
+      const claims = this.#verified.has(text) && decodeEntry(text);
       return claims ? { jwt: text, claims } : [];
     });
   }
@@ -50,30 +44,28 @@ export class VerifiedRecordCache {
   async verify(texts: Iterable<string>, keys: readonly RegistryKey[], signal: AbortSignal): Promise<void> {
     this.#earlier ??= this.#readSaved();
     const earlier = await this.#earlier;
-    const unknown = new Map<string, Claims>();
+    const unknown = new Set<string>();
     for (const text of texts) {
       const known = this.#verified.get(text);
-      if (known && keys.some(({ pem }) => pem === known.signer)) continue;
+      if (known && keys.some(({ pem }) => pem === known)) continue;
       this.#verified.delete(text);
-      const claims = decodeEntry(text);
-      if (!claims) continue;
       const key = earlier.size > 0 ? keys.find(({ pem }) => earlier.has(digestOf(pem, text))) : undefined;
-      if (key) this.#verified.set(text, { claims, signer: key.pem });
-      else unknown.set(text, claims);
+      if (key) this.#verified.set(text, key.pem);
+      else if (decodeEntry(text)) unknown.add(text);
     }
     if (unknown.size === 0 || keys.length === 0) return;
-    const check = async ([jwt, claims]: [string, Claims]): Promise<void> => {
+    const check = async (jwt: string): Promise<void> => {
       this.count++;
       const key = await signerOf(jwt, keys);
-      if (key) this.add({ jwt, claims }, key);
+      if (key) this.add(jwt, key);
     };
     await onAllCores(unknown, check, signal);
   }
 
   /** Records a signature as good. What we have just signed needs no check. */
-  add({ jwt, claims }: SignedEntry, { pem }: RegistryKey): void {
+  add(jwt: string, { pem }: RegistryKey): void {
     if (this.#state && !this.#verified.has(jwt)) this.#unsaved.push(digestOf(pem, jwt));
-    this.#verified.set(jwt, { claims, signer: pem });
+    this.#verified.set(jwt, pem);
   }
 
   /** Forgets every record but those of a listing that has been verified whole. */
@@ -101,7 +93,7 @@ export class VerifiedRecordCache {
   /** A pass that looked at only some records must not lose the digests of the others. */
   *#allDigests(earlier: ReadonlySet<string>): Generator<string> {
     yield* earlier;
-    for (const [text, { signer }] of this.#verified) {
+    for (const [text, signer] of this.#verified) {
       const digest = digestOf(signer, text);
       if (!earlier.has(digest)) yield digest;
     }

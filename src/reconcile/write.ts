@@ -86,7 +86,7 @@ export class Writer {
     if (signer && this.signingError === undefined) {
       const sign = async (claims: Claims): Promise<void> => {
         const jwt = await signer.sign(claims);
-        this.#target.cache.add({ jwt, claims }, signer.key);
+        this.#target.cache.add(jwt, signer.key);
         this.#signatures.set(claims, jwt);
         onProgress?.(this.#signatures.size, this.#signaturesNeeded);
       };

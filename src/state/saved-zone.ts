@@ -14,7 +14,11 @@ const IN_USE_FILE = "zone-in-use";
 type ZoneRow = ZoneHead | [name: string, records: readonly TxtRecord[]];
 
 const headOf = ({ settings, serial }: ZoneHead): ZoneHead => ({ settings, serial });
-const rowsOf = (zone: Zone): ZoneRow[] => [headOf(zone), ...zone.sets];
+
+function* rowsOf(zone: Zone): Generator<ZoneRow> {
+  yield headOf(zone);
+  yield* zone.sets;
+}
 
 function replay(rows: readonly ZoneRow[]): Zone | undefined {
   const sets = new Map<string, readonly TxtRecord[]>();
@@ -108,7 +112,7 @@ export class SavedZone implements ZoneStore {
   async #write(): Promise<void> {
     if (!this.#latest) return;
     const { head, wholeZone } = this.#latest;
-    const rows = rowsOf({ ...head, sets: this.#unsaved });
+    const rows = [...rowsOf({ ...head, sets: this.#unsaved })];
     // These changes need not be kept for a retry: after a failure, the folder writes the whole zone.
     this.#unsaved = new Map();
     await this.#folder.append(FILE, rows, () => rowsOf(wholeZone()));

@@ -13,7 +13,7 @@ const encode = (value) => Buffer.from(JSON.stringify(value)).toString("base64url
 /** Its signature is wrong, so only the saved digest can make it pass for verified. */
 function entry(id) {
   const claims = { id, active: true, created: 1, updated: 1, exp: 2745532800000, iss: NAME };
-  return { claims, jwt: `${encode({ alg: "ES512" })}.${encode(claims)}.${"A".repeat(176)}` };
+  return { jwt: `${encode({ alg: "ES512" })}.${encode(claims)}.${"A".repeat(176)}` };
 }
 
 async function open(path, ...ids) {
@@ -27,7 +27,7 @@ async function open(path, ...ids) {
 }
 
 function remember(cache, id) {
-  cache.add(entry(id), SIGNER.key);
+  cache.add(entry(id).jwt, SIGNER.key);
   return cache.save();
 }
 
