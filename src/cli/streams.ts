@@ -62,7 +62,8 @@ function reportStdoutError(error: NodeJS.ErrnoException): void {
 /** Lets the command run to its end whatever happens to its output. Lost standard output makes it exit with 1. */
 export function handleStreamErrors(): void {
   // Node's own stream for a file ignores a short write, so a disk that fills up would truncate it in silence.
-  if (fstatSync(STDOUT).isFile()) {
+  // After a stat of a pipe without `bigint`, Node 20 stops resolving links to packages, as pnpm installs them.
+  if (fstatSync(STDOUT, { bigint: true }).isFile()) {
     Object.defineProperty(process, "stdout", { value: descriptorStream(STDOUT) });
   }
   process.stdout.once("error", reportStdoutError).on("error", () => {});
