@@ -1,14 +1,15 @@
 import { execFileSync } from "node:child_process";
 import { createPublicKey } from "node:crypto";
-import { mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync } from "node:fs";
+import { mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { parse } from "yaml";
 import { fingerprint, generateKeyPair } from "../../src/records/keys.js";
 import { started } from "../support/hosted.js";
 import { startManager } from "../support/manager.js";
 import { run, runCli } from "../support/process.js";
-import { KEY, many, NAME, registryYaml } from "../support/registry.js";
+import { KEY, many, NAME, registryYaml, SIGNER } from "../support/registry.js";
 import { FakeRoute53 } from "../support/route53/fake.js";
 import { scratch } from "../support/scratch.js";
 import { registryFolder, replaceRegistry, startServe } from "../support/serve.js";
@@ -78,7 +79,9 @@ function install() {
 test("from the installed package, a newcomer goes from init to a verified token and revokes it", async () => {
   const bin = install();
   const folder = scratch();
-  await run(process.execPath, [bin, "init", "--name", NAME], { cwd: folder });
+  expect(await run(process.execPath, [bin, "init", "--name", NAME], { cwd: folder })).toMatchObject({
+    code: 0,
+  });
   const server = await startServe(folder);
   const { page, press, go, fill, sees, sent, file, closed } = await visit(folder, {
     bin,
@@ -111,6 +114,7 @@ test("from the installed package, a newcomer goes from init to a verified token 
   await expect.poll(() => server.jwt("london1/api")).toBeUndefined();
   await press("Ask again");
   await sees("Withdrawn.");
+  await sees("Allows generation 1 and up");
   await press("Close");
   await closed();
 
@@ -283,6 +287,74 @@ test("the reviewed plan is published, a changed one is not, and held removals ne
   replaceRegistry(folder, yaml({ a: { fresh: {} } }));
   await sees("there is no signing key");
   expect(await button("Publish 1 change").isDisabled()).toBe(true);
+});
+
+test("with another team's file broken and no signing key, a revocation is made and published", async () => {
+  const fake = await started(new FakeRoute53({ rateLimits: false }));
+  const team = (region, fields = "") =>
+    `regions:\n  ${region}:\n    capabilities:\n      api: { ${fields}publickey_file: ../k.pub }\n`;
+  const sections = { ...TARGETS, include: ["teams/*.yaml"], safety: { final_revocations: true } };
+  const folder = registryFolder(registryYaml({}, {}, sections), {
+    "k.pub": KEY,
+    "teams/london.yaml": team("london1"),
+    "teams/paris.yaml": team("paris1"),
+  });
+  const write = (name, text) => writeFileSync(join(folder, name), text);
+  const cli = async (...args) => (await runCli(args, { cwd: folder, env: fake.env })).code;
+  expect(await cli("apply")).toBe(0);
+  write("teams/paris.yaml", team("paris1", "expiers: 2057-01-01, "));
+  rmSync(join(folder, "keys/registry.key"));
+
+  const { page, press, go, sees, closed } = await visit(folder, { env: fake.env });
+  await sees("You can still revoke");
+  await press("Revoke london1/api");
+  await sees("Other faults remain.");
+  await press("Revoke");
+  await closed();
+  await sees("Saved to teams/london.yaml.");
+  await go("Targets");
+  await sees("leaves a marker at generation 1");
+  await press("Publish 1 change");
+  await sees("No revocations pending");
+  expect(fake.values(`api.capability.london1.${NAME}`)).toEqual([]);
+
+  // An older copy of both files comes back, and so does the key.
+  write("keys/registry.key", SIGNER.privateKey);
+  write("teams/london.yaml", team("london1"));
+  write("teams/paris.yaml", team("paris1"));
+  await sees("1 entry outdated");
+  await press("Restore london1/api");
+  await page.locator(".added", { hasText: "generation: 1" }).waitFor();
+  await press("Save");
+  await press("Publish 1 change");
+  await sees("In step");
+  expect(await cli("plan", "--check")).toBe(0);
+});
+
+test("the enrol page's command is pasted into the form, for a first passkey and a second", async () => {
+  const folder = registryFolder(registryYaml({ a: { b: {} } }, {}, { include: ["teams/*.yaml"] }), {
+    "teams/web.yaml": "regions:\n  web:\n",
+  });
+  const keys = ["p256", "ed25519"].map((type) => generateKeyPair(type).publicKey);
+  const command = (pem) =>
+    `region-registry add staff/k7f3q9 --publickey ${pem.replace(/-----[^-]+-----|\n/g, "")}`;
+  const { page, press, fill, closed } = await visit(folder);
+  const save = async () => {
+    await press("Review change");
+    await press("Save");
+    await closed();
+  };
+  await press("Add capability");
+  await fill("Public key", command(keys[0]));
+  await fill("File (optional)", "teams/staff.yaml");
+  await save();
+  await press("Add capability");
+  await fill("Public key", command(keys[1]));
+  await page.getByRole("radio", { name: "Rotate" }).check();
+  await save();
+  expect(parse(readFileSync(join(folder, "teams/staff.yaml"), "utf8"))).toEqual({
+    regions: { staff: { capabilities: { k7f3q9: { publickey: keys } } } },
+  });
 });
 
 test("10,000 entries are searched and filtered without drawing them all, in a narrow dark window", async () => {

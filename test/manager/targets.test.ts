@@ -2,6 +2,7 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { started } from "../support/hosted.js";
+import { FakeKms } from "../support/kms/fake.js";
 import { connectToManager } from "../support/manager-api.js";
 import { registryYaml } from "../support/registry.js";
 import { FakeRoute53 } from "../support/route53/fake.js";
@@ -12,7 +13,7 @@ const SECTIONS = {
   targets: { aws: { provider: "route53", zone_id: "Z1EXAMPLE" } },
   safety: { final_revocations: true },
 };
-const yaml = (capabilities) => registryYaml({ a: capabilities }, {}, SECTIONS);
+const yaml = (capabilities, settings = {}) => registryYaml({ a: capabilities }, settings, SECTIONS);
 
 /** A manager whose registry has been published with a/x and a/y. */
 async function published() {
@@ -71,4 +72,16 @@ test("an older copy of the file shows its entry as outdated, until it is restore
   await edit({ action: "restore", id: "a/x", generation: 5 });
   await publish();
   expect(live()).toEqual(["x", "y"]);
+});
+
+test("a KMS key that the file names needs no option, and is called only to publish", async () => {
+  const { folder, plan, publish, live } = await published();
+  const kms = await started(new FakeKms());
+  for (const [name, value] of Object.entries(kms.env)) vi.stubEnv(name, value);
+  rmSync(join(folder, "keys/registry.key"));
+  replaceRegistry(folder, yaml({ x: {}, y: {}, z: {} }, { signing_key: `awskms:///${FakeKms.arn}` }));
+  expect(await plan()).not.toHaveProperty("cannotSign");
+  expect(kms.requests).toEqual([]);
+  await publish();
+  expect([live(), kms.count("sign")]).toEqual([["x", "y", "z"], 1]);
 });

@@ -13,7 +13,7 @@ import { Welcome } from "./welcome.js";
 const VIEWS = { "#entries": "Entries", "#targets": "Targets", "#token": "Token debugger" };
 
 function FileNotices({
-  overview: { file, exists, status, error, warnings, registry },
+  overview: { file, exists, status, error, warnings, registry, includedFiles },
 }: {
   overview: Overview;
 }): VNode {
@@ -21,7 +21,7 @@ function FileNotices({
     <>
       {error && (exists || registry) && (
         <Notice tone="bad">
-          <strong>{file} is invalid.</strong>{" "}
+          <strong>{includedFiles.length > 0 ? "The registry" : file} is invalid.</strong>{" "}
           {status === "partial"
             ? "You can still revoke entries and publish revocations. Everything else waits until these faults are fixed."
             : registry && "This is what it last held."}
