@@ -1,4 +1,5 @@
-import { z } from "zod";
+// Imported this way, the parts of zod that are not used can be left out of the bundled `revoke`.
+import * as z from "zod";
 import { quoted, RegionError, throwInvalidValue } from "../error.js";
 import { parseAddress } from "./address.js";
 import { formatDuration, parseDuration } from "./duration.js";

@@ -8,13 +8,13 @@ import { type Checked, check } from "./check.js";
 import type { Edit, EditContext } from "./edit.js";
 import { candidatePaths, EditableRegistry } from "./editable-registry.js";
 import { encode, isLossless } from "./encoding.js";
-import type { Omitted } from "./excerpt.js";
+import type { Excerpt, Omitted } from "./excerpt.js";
 import { findIn } from "./outcome.js";
 import { type Focus, type RegistryFile, type RegistryFiles, readRegistryFiles } from "./registry-files.js";
 import type { FileWrite } from "./write.js";
 import { type PlannedWrite, planWrites } from "./write-order.js";
-import { confirm, propose } from "./yaml/document.js";
-import { overwritesNonMapping } from "./yaml/patch.js";
+import { confirm, type Proposal, propose } from "./yaml/document.js";
+import { overwritesNonMapping, type Patch } from "./yaml/patch.js";
 
 export interface EditedFile {
   readonly path: string;
@@ -74,6 +74,13 @@ function contextOf(files: RegistryFiles, now: number): EditContext & { checked()
   };
 }
 
+/** The syntax tree is let go when this returns, before the proposal is read back. */
+function proposePatch(excerpt: Excerpt, patch: Patch): Proposal {
+  const document = excerpt.takeDocument();
+  if (!document) throw new Error("the loader takes a text that cannot be edited");
+  return propose(document, patch);
+}
+
 /** The excerpt of a file with a patch made in it. */
 function patchExcerpt({ file, patch }: PlannedWrite, context: EditContext): string {
   const { path, bytes, decoded, excerpt } = file;
@@ -84,9 +91,8 @@ function patchExcerpt({ file, patch }: PlannedWrite, context: EditContext): stri
     );
   }
   // An edit may fix an invalid file, but not by writing over a misshapen part of it. The loader names that part.
-  if (!excerpt.document || overwritesNonMapping(excerpt.document.data, patch)) context.load();
-  if (!excerpt.document) throw new Error("the loader takes a text that cannot be edited");
-  return confirm(propose(excerpt.document, patch), path);
+  if (excerpt.data === undefined || overwritesNonMapping(excerpt.data, patch)) context.load();
+  return confirm(proposePatch(excerpt, patch), path);
 }
 
 function refuseInvalidResult(cause: unknown, context: EditContext): never {
@@ -124,7 +130,7 @@ export function draftEdit(path: string, edit: Edit, now: number, revision?: stri
   const files = readRegistryFiles(path, focusOf(path, edit));
   if (revision !== undefined && revision !== revisionOf(files)) return undefined;
   const context = contextOf(files, now);
-  if (!files.main.excerpt.document) context.load();
+  if (files.main.excerpt.data === undefined) context.load();
   const editable = new EditableRegistry(files, now);
   const warnings = applyEdit(edit, editable, context);
 

@@ -52,7 +52,7 @@ export class EditableRegistry {
 
   /** Whether the main file has `safety.final_revocations`. */
   get finalRevocations(): boolean {
-    const safety = pairsOf(pairsOf(this.#files.main.excerpt.document?.data).get("safety"));
+    const safety = pairsOf(pairsOf(this.#files.main.excerpt.data).get("safety"));
     return SAFETY.final_revocations.safeParse(safety.get("final_revocations")).data ?? false;
   }
 

@@ -40,7 +40,7 @@ export function sectionsOf(mapping: Data | undefined, name: string): Array<[key:
 export function* placesIn(
   file: RegistryFile,
 ): Generator<{ region: string; capability: string | undefined; place: Place }> {
-  for (const [regionsKey, regions] of sectionsOf(file.excerpt.document?.data, "regions")) {
+  for (const [regionsKey, regions] of sectionsOf(file.excerpt.data, "regions")) {
     for (const [regionKey, settings] of pairsOf(regions)) {
       const region = withoutRepeatMark(regionKey);
       const path = [regionsKey, regionKey];

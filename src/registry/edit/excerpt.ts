@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { isMap, isScalar, type ParsedNode } from "yaml";
 import { findPlainCapabilities, GAP, type PlainCapability } from "./plain-capabilities.js";
 import { openDocument, type YamlDocument } from "./yaml/document.js";
+import type { Data } from "./yaml/patch.js";
 
 // Parsing a large file takes seconds, and an edit concerns a few of its lines. So the edit is made in an
 // excerpt, where each run of plain capabilities that it does not concern is replaced by a placeholder:
@@ -34,7 +35,9 @@ export interface Omitted {
 export interface Excerpt {
   readonly text: string;
   /** Undefined if the file does not parse. */
-  readonly document: YamlDocument | undefined;
+  readonly data: Data | undefined;
+  /** Parses the text, or hands over the tree that gave `data`. A large file's tree fills most of the heap. */
+  takeDocument(): YamlDocument | undefined;
   readonly omitted: readonly Omitted[];
   /** The whole file's text, from the excerpt's text or an edited copy of it. */
   expand(text: string): string;
@@ -49,10 +52,25 @@ export function isPlaceholder(name: string): boolean {
   return name.startsWith(PLACEHOLDER_PREFIX);
 }
 
+function parsed(
+  text: string,
+  document: YamlDocument | undefined,
+): Pick<Excerpt, "text" | "data" | "takeDocument"> {
+  return {
+    text,
+    data: document?.data,
+    takeDocument() {
+      const taken = document ?? openDocument(text);
+      document = undefined;
+      return taken;
+    },
+  };
+}
+
 /** The excerpt that leaves nothing out. */
 export function wholeText(text: string): Excerpt {
   const unchanged = (edited: string): string => edited;
-  return { text, document: openDocument(text), omitted: [], expand: unchanged, alignLines: unchanged };
+  return { ...parsed(text, openDocument(text)), omitted: [], expand: unchanged, alignLines: unchanged };
 }
 
 function groupIntoRuns(text: string, capabilities: readonly PlainCapability[]): Run[] {
@@ -132,8 +150,7 @@ export function excerptOf(text: string, path: string, number: number, keep: Read
     return result;
   };
   return {
-    text: short,
-    document,
+    ...parsed(short, document),
     omitted,
     expand: (edited) => replacePlaceholders(edited, ({ start, end }) => text.slice(start, end)),
     alignLines: (edited) =>

@@ -4,7 +4,7 @@ import { entryId, parseEntryId } from "../../records/names.js";
 import type { Capability, Region, Registry } from "../registry.js";
 import type { Omitted } from "./excerpt.js";
 import { type ListedEntry, listedEntry, listedState } from "./list.js";
-import { keySuffix } from "./plain-capabilities.js";
+import { keySuffix, UNREAD_KEY } from "./plain-capabilities.js";
 import { hasKey } from "./search-file.js";
 
 const MOST_NAMED = 5;
@@ -75,6 +75,7 @@ export function warnIfKeyStillActive(
       if (isRegionNamed || named.has(entryId(region, name).toLowerCase())) revokedKeys.add(keySuffix);
     }
   }
+  revokedKeys.delete(UNREAD_KEY);
   const others = groups.flatMap(({ region: id, capabilities }) => {
     const region = regions.get(id.toLowerCase());
     return capabilities

@@ -23,7 +23,7 @@ export interface PlainCapability {
   readonly indent: string;
   readonly active: boolean;
   readonly exp: number | undefined;
-  /** See {@link keySuffix}. */
+  /** See {@link keySuffix}, or else {@link UNREAD_KEY}. */
   readonly keySuffix: string;
 }
 
@@ -33,6 +33,10 @@ export const KEY_SUFFIX_LENGTH = 16;
 export function keySuffix(pem: string): string {
   return pem.replace(/-----[^-]+-----|\s/g, "").slice(-KEY_SUFFIX_LENGTH);
 }
+
+/** Reading tens of thousands of key files would take seconds, so those past this number go unchecked. */
+const MAX_KEY_FILES_READ = 5000;
+export const UNREAD_KEY = "unread";
 
 const { raw } = String;
 const NEWLINE = raw`\r?\n`;
@@ -97,14 +101,14 @@ function isLifetimeField(name: string): name is keyof typeof LIFETIME {
 }
 
 /** Reads a capability's one-line fields. Returns undefined if one is unknown, repeated or unreadable. */
-function readFields(text: string, folder: string): Fields | undefined {
+function readFields(text: string, readKeyFile: (path: string) => string | undefined): Fields | undefined {
   const fields = new Map<string, unknown>();
   for (const [, name, written = ""] of text.matchAll(COMMENT_OR_FIELD)) {
     if (name === undefined) continue;
     const value = /^["']/.test(written) ? written.slice(1, -1) : written;
     let read: unknown;
     if (name === "publickey") read = suffixOfKey(value);
-    else if (name === "publickey_file") read = suffixOfKeyFile(resolve(folder, value));
+    else if (name === "publickey_file") read = readKeyFile(value);
     else if (isLifetimeField(name)) read = LIFETIME[name].safeParse(value).data;
     const field = isLifetimeField(name) ? name : "keySuffix";
     if (read === undefined || fields.has(field)) return undefined;
@@ -115,13 +119,15 @@ function readFields(text: string, folder: string): Fields | undefined {
 
 /** What looks like a plain capability in the text of the file at `path`. The caller must check where it stands. */
 export function findPlainCapabilities(text: string, path: string): PlainCapability[] {
-  const folder = dirname(path);
+  let keyFiles = 0;
+  const readKeyFile = (name: string): string | undefined =>
+    ++keyFiles > MAX_KEY_FILES_READ ? UNREAD_KEY : suffixOfKeyFile(resolve(dirname(path), name));
   const fieldsByText = new Map<string, Fields | undefined>();
   const found: PlainCapability[] = [];
   for (const match of text.matchAll(CAPABILITY)) {
     const { name = "", indent = "", above = "", below = "", flow, suffix } = match.groups ?? {};
     const fieldText = flow ?? above + below;
-    if (!fieldsByText.has(fieldText)) fieldsByText.set(fieldText, readFields(fieldText, folder));
+    if (!fieldsByText.has(fieldText)) fieldsByText.set(fieldText, readFields(fieldText, readKeyFile));
     const fields = fieldsByText.get(fieldText);
     const keySuffix = suffix ?? fields?.keySuffix;
     if (!fields || !keySuffix || (suffix && fields.keySuffix)) continue;

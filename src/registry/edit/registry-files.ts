@@ -7,7 +7,7 @@ import { includedFiles, isIncluded } from "../includes.js";
 import { MAX_ENTRIES } from "../read-regions.js";
 import { decode } from "./encoding.js";
 import { type Excerpt, excerptOf, wholeText } from "./excerpt.js";
-import { countPossibleEntries, surveyFile } from "./search-file.js";
+import { countPossibleEntries, surveyFiles } from "./search-file.js";
 import { pairsOf, withoutRepeatMark } from "./yaml/patch.js";
 
 /** A registry up to this size is always read whole. It holds about 400 entries. */
@@ -70,7 +70,7 @@ function open({ path, bytes }: RawFile, number: number, keep: ReadonlySet<string
 }
 
 function includePatterns({ excerpt }: RegistryFile): string[] {
-  return [...pairsOf(excerpt.document?.data)]
+  return [...pairsOf(excerpt.data)]
     .flatMap(([key, value]) => (withoutRepeatMark(key) === "include" ? value : []))
     .filter((pattern) => typeof pattern === "string");
 }
@@ -86,7 +86,7 @@ function sizeOf(path: string): number {
 /** The included files that an edit can pass over. Undefined if it needs all of the registry, whole. */
 function filesToSkip(main: RegistryFile, paths: readonly string[], focus: Focus): Set<string> | undefined {
   const regions = focus.entries.map(({ region }) => region);
-  const surveys = paths.map((path) => ({ path, ...surveyFile(path, regions) }));
+  const surveys = surveyFiles(paths, regions);
   const entries = surveys.reduce((sum, each) => sum + each.entries, countPossibleEntries(main.decoded.text));
   // Only a whole load can tell whether an addition passes the limit.
   if (!focus.isRevocation && entries >= MAX_ENTRIES) return undefined;
@@ -108,7 +108,7 @@ function repeatedNames(files: readonly RegistryFile[]): string[] {
     }
   };
   for (const { excerpt } of files) {
-    for (const [region, value] of pairsOf(pairsOf(excerpt.document?.data).get("regions"))) {
+    for (const [region, value] of pairsOf(pairsOf(excerpt.data).get("regions"))) {
       add(region, [...pairsOf(pairsOf(value).get("capabilities")).keys()]);
     }
     for (const { region, capabilities } of excerpt.omitted) {

@@ -66,8 +66,8 @@ describe.each([
     await expect(add("a/new", "other.yaml")).rejects.toThrow(/other\.yaml is not part of the registry/);
   });
 
-  test("a region is found though its name is written with an escape", async () => {
-    const { file } = setUp({ one: part('"\\x71"', "x") }, main);
+  test.each(['"\\x71"', "'Q'", "q ", "? q\n  "])("a region is found when it is written %j", async (name) => {
+    const { file } = setUp({ one: part(name, "x") }, main);
     await expect(addCapability(file, "q/x", { publickey: KEY })).rejects.toMatchObject({
       code: "entry_exists",
     });
