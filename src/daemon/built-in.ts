@@ -1,14 +1,15 @@
 import { NameServer, type NameServerOptions } from "../dns/name-server.js";
 import { printable, RegionError } from "../error.js";
 import type { Log } from "../log.js";
-import { partialOf } from "../reconcile/faulty-file.js";
+import { someOf } from "../reconcile/describe.js";
 import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { BUILT_IN } from "../registry/read-targets.js";
 import type { StateFolder } from "../state/folder.js";
 import type { SavedZone } from "../state/saved-zone.js";
 import type { BuiltInTarget } from "./daemon.js";
 import { type FileReading, faultOf } from "./file-reader.js";
-import { type StartingPoint, zoneAgreesWith } from "./recovery.js";
+import type { StartingPoint } from "./recovery.js";
+import { checkSavedZone } from "./saved-zone-check.js";
 
 /** How the built-in server listens. `env` holds the secondaries' TSIG keys. */
 export type DnsSettings = Pick<NameServerOptions, "addresses" | "rateLimit" | "env">;
@@ -17,6 +18,7 @@ interface Context {
   readonly state: StateFolder;
   readonly store: SavedZone;
   readonly log: Log;
+  readonly force: boolean;
   /** Asks for a pass. */
   readonly wake: () => void;
 }
@@ -24,6 +26,14 @@ interface Context {
 /** The built-in name server, as one more target of the daemon. */
 export interface BuiltInServer extends BuiltInTarget {
   readonly server: NameServer;
+}
+
+function staleZoneError(state: StateFolder, fault: Error | undefined): Error {
+  const cause =
+    fault?.message ??
+    "many entries of the saved zone are gone from the file; put them back, or start with --force";
+  const reason = `The zone saved in ${printable(state.path)} may be out of date and hold a revoked key, so it is not served.`;
+  return new RegionError("invalid_file", `${cause}\n${reason}`);
 }
 
 /**
@@ -34,23 +44,27 @@ export async function openBuiltIn(
   settings: DnsSettings,
   first: FileReading,
   start: StartingPoint,
-  { state, store, log, wake }: Context,
+  { state, store, log, force, wake }: Context,
 ): Promise<BuiltInServer | Error> {
   const registry = first.registry ?? start.desired.registry;
   const saved = await store.open(registry.name);
   const fault = faultOf(first);
   if (fault && !saved) return fault;
-  if (fault && saved && !start.isCurrent) {
-    const partial = first.registry ? partialOf(first.registry) : first.partial;
-    if (partial?.settings.name !== registry.name || !zoneAgreesWith(saved.sets, partial, Date.now())) {
-      const reason = `The zone saved in ${printable(state.path)} may be out of date and hold a revoked key, so it is not served.`;
-      return new RegionError("invalid_file", `${fault.message}\n${reason}`);
-    }
-  }
+  const verdict =
+    saved && checkSavedZone({ zone: saved, first, isCurrent: start.isCurrent, force, now: Date.now() });
+  if (verdict && !verdict.isServable) return staleZoneError(state, fault);
 
   const savedSettings = saved?.settings;
   const server = await NameServer.open(registry, { ...settings, log, store, saved, wake });
   const { provider } = server;
+  if (verdict?.withdrawals.length) {
+    const names = someOf(verdict.withdrawals.map(({ name }) => name));
+    log.warn(
+      {},
+      `the saved zone may be out of date, and the file has other keys for ${names}; they are not served until the file can be published`,
+    );
+    await provider.apply(verdict.withdrawals);
+  }
   return {
     server,
     target: {

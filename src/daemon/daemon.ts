@@ -116,7 +116,8 @@ export class Daemon {
     this.#builtIn?.configure(registry, source);
     this.#matchWorkersToTargets();
     const changedIds = signsAlike(signedBefore, this.#signing) ? update.changedIds : undefined;
-    this.#notify({ ...update, changedIds }, reading.registry ? "valid file" : "faulty file", now);
+    const revokes = update.revokes || (this.#timer === undefined && before.revocations.size > 0);
+    this.#notify({ ...update, changedIds, revokes }, reading.registry ? "valid file" : "faulty file", now);
   }
 
   /** Gives each target a pass, though nothing in the file has changed. */

@@ -1,5 +1,6 @@
 import { type Desired, desiredEntries, findEntry } from "../reconcile/desired.js";
 import {
+  type KeysById,
   ownRevocation,
   type Revocation,
   type Revocations,
@@ -27,8 +28,8 @@ export interface DesiredState {
   readonly partial: PartialRegistry | undefined;
   /** The revocations that some target may lack. */
   readonly revocations: Revocations;
-  /** The lower-case ids of the entries whose replaced key some target may still have. */
-  readonly replaced: ReadonlySet<string>;
+  /** The replaced keys that some target may still have. */
+  readonly replacedKeys: KeysById;
   /** Expiries up to this time are in `revocations`. */
   readonly checkedAt: number;
   readonly nextExpiry: number;
@@ -48,7 +49,7 @@ export function emptyState(settings: RegistrySettings, now: number): DesiredStat
     registry: { ...settings, regions: [] },
     partial: undefined,
     revocations: new Map(),
-    replaced: new Set(),
+    replacedKeys: new Map(),
     checkedAt: now,
     nextExpiry: Infinity,
   };
@@ -82,15 +83,18 @@ function dropRestored(revocations: Map<string, Revocation>, registry: Registry, 
   for (const [id] of [...revocations].filter(isRestored)) revocations.delete(id);
 }
 
-function losesKey({ capability: before }: Desired, { capability: after }: Desired): boolean {
-  return before?.keys.some(({ pem }) => !after?.keys.some((key) => key.pem === pem)) ?? false;
+function pemsOf(entry: Desired | undefined): string[] {
+  return entry?.capability?.keys.map(({ pem }) => pem) ?? [];
 }
+
+const without = (pems: readonly string[], others: readonly string[]): string[] =>
+  pems.filter((pem) => !others.includes(pem));
 
 export function withValidFile(previous: DesiredState, registry: Registry, now: number): Update {
   const expired = withClockAt(previous, now);
   const current = expired?.state ?? previous;
   const revocations = new Map(current.revocations);
-  const replaced = new Set(current.replaced);
+  const replacedKeys = new Map(current.replacedKeys);
   const isIncremental =
     current.source === "current-file" && !expired && haveSameSettings(current.registry, registry);
   const changedIds = isIncremental ? new Set<string>() : undefined;
@@ -103,15 +107,13 @@ export function withValidFile(previous: DesiredState, registry: Registry, now: n
     if (is && (!was || strongerOf(was, is) !== was)) {
       remember(revocations, is);
       revokes = true;
-    } else if (before && after && !is && losesKey(before, after)) {
-      replaced.add(id);
-      revokes = true;
+    } else if (after && !is) {
+      const lost = without(pemsOf(before), pemsOf(after));
+      const replaced = [...without(replacedKeys.get(id) ?? [], pemsOf(after)), ...lost];
+      if (replaced.length > 0) replacedKeys.set(id, replaced);
+      else replacedKeys.delete(id);
+      revokes ||= lost.length > 0;
     } else if (before && !after && !was) revokes = true;
-  }
-  for (const id of replaced) {
-    // The entry is gone from the file before its old key is gone from every target.
-    if (!findEntry(registry, id))
-      remember(revocations, { id, reason: "revoked", generation: 0, final: false });
   }
   dropRestored(revocations, registry, now);
   const state = {
@@ -120,7 +122,7 @@ export function withValidFile(previous: DesiredState, registry: Registry, now: n
     registry,
     partial: undefined,
     revocations,
-    replaced,
+    replacedKeys,
   } as const;
   return { state: checkedAt(state, now), changedIds, revokes };
 }
@@ -181,5 +183,5 @@ export function withEverythingApplied(state: DesiredState): Update {
   const isInDispute = ([id, { final, reason }]: [string, Revocation]): boolean =>
     final && reason === "revoked" && (findEntry(state.registry, id)?.lifetime.active ?? true);
   const changedIds = new Set([...state.revocations].filter(isInDispute).map(([id]) => id));
-  return { state: { ...state, revocations: new Map(), replaced: new Set() }, changedIds, revokes: false };
+  return { state: { ...state, revocations: new Map(), replacedKeys: new Map() }, changedIds, revokes: false };
 }

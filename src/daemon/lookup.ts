@@ -1,7 +1,7 @@
 import { findEntry } from "../reconcile/desired.js";
 import type { RecordSets } from "../reconcile/draft.js";
 import { hasReplacedKey } from "../reconcile/plan-active.js";
-import { revocationOf } from "../reconcile/revocations.js";
+import { hasAnyKey, revocationOf } from "../reconcile/revocations.js";
 import type { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { generationOf, idOf } from "../records/claims.js";
 import type { SignedEntry } from "../records/entry.js";
@@ -30,10 +30,9 @@ function mayBeServed({ claims }: SignedEntry, id: string, desired: DesiredState,
   if (idOf(claims).toLowerCase() !== id || (claims.iss ?? registry.name) !== registry.name) return false;
   if (claims.exp <= now || revocationOf(id, { registry, revocations, now })) return false;
   const listed = findEntry(registry, id);
+  if (!listed) return !hasAnyKey(claims, desired.replacedKeys.get(id));
   // A higher generation comes from a later file than ours.
-  return (
-    !listed || generationOf(claims) > (listed.lifetime.generation ?? 0) || !hasReplacedKey(claims, listed)
-  );
+  return generationOf(claims) > (listed.lifetime.generation ?? 0) || !hasReplacedKey(claims, listed);
 }
 
 /** A region's entry and one capability's, or undefined. `sources` has the targets that are in best shape first. */

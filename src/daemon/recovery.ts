@@ -1,8 +1,5 @@
 import { desiredEntries } from "../reconcile/desired.js";
-import type { Listing } from "../reconcile/provider.js";
 import type { Revocation } from "../reconcile/revocations.js";
-import { generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
-import { decodeEntry } from "../records/entry.js";
 import type { LoadResult } from "../registry/load.js";
 import type { PartialEntry, PartialRegistry, Registry, RegistrySettings } from "../registry/registry.js";
 import type { RecoveredRegistry } from "../state/saved-registry.js";
@@ -15,7 +12,7 @@ import { type DesiredState, emptyState } from "./desired-state.js";
 /** What a daemon saves beside the last valid registry. This is a stored format, so a change needs a migration. */
 export interface Progress {
   readonly revocations: readonly Revocation[];
-  readonly replaced: readonly string[];
+  readonly replaced: ReadonlyArray<[id: string, pems: readonly string[]]>;
   /** The names of the targets that may lack edits of the saved registry. */
   readonly behind: readonly string[];
 }
@@ -28,16 +25,20 @@ export interface StartingPoint {
   readonly isCurrent: boolean;
 }
 
-export function progressOf({ revocations, replaced }: DesiredState, behind: readonly string[]): Progress {
-  return { revocations: [...revocations.values()], replaced: [...replaced], behind };
+export function progressOf({ revocations, replacedKeys }: DesiredState, behind: readonly string[]): Progress {
+  return { revocations: [...revocations.values()], replaced: [...replacedKeys], behind };
 }
 
-function entriesById({ entries }: PartialRegistry): ReadonlyMap<string, PartialEntry> {
+export function entriesById({ entries }: PartialRegistry): ReadonlyMap<string, PartialEntry> {
   return new Map(entries.map((entry) => [entry.id.toLowerCase(), entry]));
 }
 
 /** Whether the file revokes the entry, or gives no sign that these keys have been taken away. */
-function accountsFor(listed: PartialEntry | undefined, generation: number, pems: readonly string[]): boolean {
+export function accountsFor(
+  listed: PartialEntry | undefined,
+  generation: number,
+  pems: readonly string[],
+): boolean {
   if (!listed) return false;
   const hasKey = (key: string): boolean => !listed.keys?.length || listed.keys.some(({ pem }) => pem === key);
   return listed.revoked || ((listed.generation ?? 0) <= generation && pems.every(hasKey));
@@ -54,20 +55,6 @@ function registryAgreesWith(saved: Registry, partial: PartialRegistry): boolean 
         (listed?.exp ?? Infinity) <= (lifetime.exp ?? Infinity)
       : (listed?.revoked ?? true);
     if (!agrees) return false;
-  }
-  return true;
-}
-
-/** Whether the file accounts for every unexpired entry in a saved zone, so that none can be a revoked one. */
-export function zoneAgreesWith(sets: Listing["sets"], partial: PartialRegistry, now: number): boolean {
-  const entries = entriesById(partial);
-  for (const records of sets.values()) {
-    for (const { text } of records) {
-      const claims = decodeEntry(text);
-      if (!claims || claims.exp <= now) continue;
-      const pems = isCapability(claims) ? keysOf(claims) : [];
-      if (!accountsFor(entries.get(idOf(claims).toLowerCase()), generationOf(claims), pems)) return false;
-    }
   }
   return true;
 }
@@ -104,7 +91,10 @@ export function startingPoint(
       source: "last-valid-file",
       registry,
       revocations: new Map(progress?.revocations.map((each) => [each.id.toLowerCase(), each])),
-      replaced: new Set(progress?.replaced),
+      replacedKeys: new Map(progress?.replaced),
+      // It is not known which expiries the last daemon saw.
+      checkedAt: 0,
+      nextExpiry: 0,
     },
     behind: new Set(progress?.behind),
     isCurrent: !mayBeStale,

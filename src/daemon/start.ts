@@ -40,7 +40,7 @@ async function open(
   reader: FileReader,
   cleanUps: CleanUp[],
 ): Promise<Pick<RunningDaemon, "daemon" | "failure">> {
-  const { state, dns, log } = options;
+  const { state, dns, log, force } = options;
   const loaded = await reader.start();
   // With nothing to start from, no state folder is left behind either.
   if ("error" in loaded && !(loaded.partial && options.openTarget) && !existsSync(state.path))
@@ -61,7 +61,7 @@ async function open(
 
   let wake = (): void => {};
   const opened =
-    dns && store && (await openBuiltIn(dns, first, start, { state, store, log, wake: () => wake() }));
+    dns && store && (await openBuiltIn(dns, first, start, { state, store, log, force, wake: () => wake() }));
   const builtIn = opened instanceof Error ? undefined : opened;
   cleanUps.push(() => builtIn?.server.close());
   if (opened instanceof Error && !options.openTarget) throw opened;

@@ -1,6 +1,7 @@
 import type { Log } from "../log.js";
 import { digest } from "../reconcile/digest.js";
 import type { RecordSets } from "../reconcile/draft.js";
+import { keysIn } from "../reconcile/faulty-file.js";
 import type { OpenTarget, WritingPass } from "../reconcile/pass.js";
 import { Interrupted } from "../reconcile/provider.js";
 import { type Outcome, reconcile } from "../reconcile/reconcile.js";
@@ -201,7 +202,7 @@ export class TargetWorker {
   #describePass(changedIds: ReadonlySet<string> | undefined): WritingPass {
     const { current, untilSaved, onProgress } = this.#options;
     const { desired, signing } = current();
-    const { registry, revocations } = desired;
+    const { registry, revocations, replacedKeys, partial } = desired;
     const now = Date.now();
     const age = now - this.#signingTime;
     const maxAge = Math.min(MAX_SIGNING_TIME_AGE_MS, ((registry.lease ?? Infinity) * 1000) / 8);
@@ -210,6 +211,8 @@ export class TargetWorker {
     return {
       registry,
       revocations,
+      replacedKeys,
+      newerKeys: partial && scope === "catch-up" ? keysIn(partial) : undefined,
       scope,
       now,
       signingTime: age >= 0 && age < maxAge ? this.#signingTime : now,

@@ -2,7 +2,7 @@ import { registryKey } from "../records/entry.js";
 import type { PartialRegistry, Registry } from "../registry/registry.js";
 import { desiredEntries } from "./desired.js";
 import type { Pass } from "./pass.js";
-import { revocationsIn } from "./revocations.js";
+import { type KeysById, revocationsIn } from "./revocations.js";
 
 /** Treats a registry that loaded, but cannot be used, as a file with faults, so that its revocations still count. */
 export function partialOf(registry: Registry): PartialRegistry {
@@ -15,6 +15,13 @@ export function partialOf(registry: Registry): PartialRegistry {
     keys: capability?.keys,
   }));
   return { settings, entries };
+}
+
+/** The keys of each capability whose keys could be read. */
+export function keysIn({ entries }: PartialRegistry): KeysById {
+  return new Map(
+    entries.flatMap(({ id, keys }) => (keys?.length ? [[id.toLowerCase(), keys.map(({ pem }) => pem)]] : [])),
+  );
 }
 
 /** The pass that withdraws what a file with faults plainly revokes, and changes nothing else. */

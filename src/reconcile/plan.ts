@@ -1,5 +1,5 @@
 import { formatTime } from "../input/time.js";
-import { generationOf, idOf } from "../records/claims.js";
+import { generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
 import type { Marker } from "../records/marker.js";
 import { splitEntryId } from "../records/names.js";
 import { type Desired, desiredEntries, findEntry } from "./desired.js";
@@ -15,7 +15,13 @@ import {
 } from "./generations.js";
 import { type PublishingInput, planActive, removalOf } from "./plan-active.js";
 import { isEntry, isOwn, type Live, type LiveRecord } from "./recognise.js";
-import { type Revocation, type RevocationSources, revocationOf } from "./revocations.js";
+import {
+  hasAnyKey,
+  type KeysById,
+  type Revocation,
+  type RevocationSources,
+  revocationOf,
+} from "./revocations.js";
 import type { Scope } from "./scope.js";
 import { byEntry, type Reason, type Step } from "./step.js";
 
@@ -27,6 +33,10 @@ export interface PlanInput extends PublishingInput, RevocationSources {
   readonly scope?: Scope;
   /** Set if no new entry can be signed. */
   readonly signerError?: string;
+  /** Keys that a daemon saw replaced. They go even if the file has since lost their entries. */
+  readonly replacedKeys?: KeysById;
+  /** The keys in a file with faults that is newer than `registry`. A live key among them is not replaced. */
+  readonly newerKeys?: KeysById;
 }
 
 /** One entry's records, as {@link LiveZone.recordsOf} gives them. */
@@ -137,6 +147,12 @@ function isLiveBelowMarker(entry: EntryState, input: PlanInput): boolean {
   return ofRegion !== undefined && !isLiveAtOrAbove(entry.regionRecords(), ofRegion);
 }
 
+function hasOnlyKeys(records: readonly LiveRecord[], pems: readonly string[] = []): boolean {
+  return records
+    .filter(isOwn)
+    .every(({ claims }) => isCapability(claims) && keysOf(claims).every((key) => pems.includes(key)));
+}
+
 function planListed(entry: EntryState, desired: Desired, input: PlanInput): EntryPlan {
   const { registry, now, scope = "all", signerError } = input;
   // An expired capability needs no key, and the clock may since have been set back.
@@ -157,6 +173,8 @@ function planListed(entry: EntryState, desired: Desired, input: PlanInput): Entr
   }
   const marker = markerStep(entry, markerChange(entry, 0, input));
   if (outdated) return { outdated, markerStep: marker };
+  if (step?.replacesKey && hasOnlyKeys(entry.records, input.newerKeys?.get(entry.id)))
+    return { markerStep: marker };
   return { step, markerStep: marker, due: Math.min(renewal, desired.lifetime.exp ?? Infinity) };
 }
 
@@ -175,7 +193,11 @@ function planUnlisted(entry: EntryState, input: PlanInput): EntryPlan {
   );
   const generation = hasRegionExpired ? 0 : (liveGeneration(entry, input) ?? 0);
 
-  if (isLiveBelowMarker(entry, input)) return planWithdrawal(entry, "revoked", generation, input);
+  const hasReplacedKey = entry.records.some(
+    (each) => isEntry(each) && hasAnyKey(each.claims, input.replacedKeys?.get(entry.id)),
+  );
+  if (hasReplacedKey || isLiveBelowMarker(entry, input))
+    return planWithdrawal(entry, "revoked", generation, input);
   if (scope === "revocations-only") return {};
   if (!entry.records.some(isEntry)) return planWithdrawal(entry, "drift", 0, input);
   const lapses = Math.min(publishedExpiry(entry.records), publishedExpiry(regionRecords));

@@ -78,7 +78,8 @@ export class Planner {
       maxRemovals: registry.maxRemovals,
       force,
       earlier: verdicts,
-      countLiveEntries: (limit) => this.#zone.countEntries(limit),
+      // A file with no regions removes all that its revocations leave, however few that is.
+      countLiveEntries: (limit) => (registry.regions.length === 0 ? 0 : this.#zone.countEntries(limit)),
     });
     const allowed = new Set(inScope.filter(({ entry }) => !guard.verdicts.get(entry)));
     this.#guard = guard;

@@ -35,21 +35,24 @@ export interface RemovalVerdict {
   readonly isReleasedBy: (additions: number) => boolean;
 }
 
+export function areTooManyRemovals(count: number, live: number, maxRemovals: number): boolean {
+  return count > 0 && (count >= live || (count > ALWAYS_ALLOWED && count / live > maxRemovals));
+}
+
 export function guardRemovals(steps: readonly Step[], options: RemovalGuardOptions): RemovalVerdict {
   const { maxRemovals, force, earlier, countLiveEntries } = options;
   const removed = steps.filter(({ reason }) => reason === "removed");
-  const isTooMany = (count: number, live: number): boolean =>
-    count >= live || (count > ALWAYS_ALLOWED && count / live > maxRemovals);
 
   // Past this many live entries the answer no longer depends on the exact number.
   const enough = 1 + removed.length / (removed.length > ALWAYS_ALLOWED ? maxRemovals : 1);
   const live = removed.length > 0 ? countLiveEntries(enough) : 0;
-  const holds = isTooMany(removed.length, live);
+  const holds = areTooManyRemovals(removed.length, live, maxRemovals);
   const verdicts = new Map(removed.map(({ entry }) => [entry, !force && (earlier?.get(entry) ?? holds)]));
   const held = removed.filter(({ entry }) => verdicts.get(entry));
   return {
     verdicts,
     held,
-    isReleasedBy: (additions) => held.length > 0 && !isTooMany(held.length, live + additions),
+    isReleasedBy: (additions) =>
+      held.length > 0 && !areTooManyRemovals(held.length, live + additions, maxRemovals),
   };
 }

@@ -1,3 +1,4 @@
+import { type Claims, isCapability, keysOf } from "../records/claims.js";
 import { splitEntryId } from "../records/names.js";
 import type { PartialRegistry, Registry } from "../registry/registry.js";
 import { type Desired, findEntry } from "./desired.js";
@@ -15,6 +16,13 @@ export interface Revocation {
 
 /** Revocations by the lower-case id of their entry. */
 export type Revocations = ReadonlyMap<string, Revocation>;
+
+/** Public keys as PEM, by the lower-case id of their capability. */
+export type KeysById = ReadonlyMap<string, readonly string[]>;
+
+export function hasAnyKey(claims: Claims, pems: readonly string[] = []): boolean {
+  return isCapability(claims) && keysOf(claims).some((key) => pems.includes(key));
+}
 
 export interface RevocationSources {
   readonly registry: Registry;

@@ -236,6 +236,22 @@ describe("the removal guard", () => {
   });
 });
 
+test("a file that loses a replaced entry takes away the old key, and leaves the new one to the guard", async () => {
+  const providers = { a: memoryProvider(), b: memoryProvider() };
+  const sections = { targets: { ...targetNamed("a"), ...targetNamed("b", NAME) } };
+  const run = daemonOver(providers);
+  await run.settle({ r: { api: {} } }, { sections });
+  providers.b.beforeApply = () => Promise.reject(new Error("down"));
+  await run.settle({ r: { api: { publickey: OTHER_KEY } } }, { sections });
+  providers.b.beforeApply = () => {};
+  await run.settle({}, { sections });
+  const entries = await Promise.all(
+    [providers.a, providers.b].map((each) => publisher(each).at("api.capability.r")),
+  );
+  expect(entries).toMatchObject([[{ publickey: OTHER_KEY }], []]);
+  expect([run.status("a").held, run.status("b").held]).toEqual([2, 1]);
+});
+
 describe("the HTTPS registry", () => {
   test("keeps a revoked entry out after its lines are deleted, while the target is down", async () => {
     const { run, setDown } = start();

@@ -1,0 +1,66 @@
+import type { RecoveredZone } from "../dns/zone.js";
+import { partialOf } from "../reconcile/faulty-file.js";
+import type { Change } from "../reconcile/provider.js";
+import { areTooManyRemovals } from "../reconcile/removal-guard.js";
+import { type Claims, generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
+import { decodeEntry } from "../records/entry.js";
+import { type FileReading, faultOf } from "./file-reader.js";
+import { accountsFor, entriesById } from "./recovery.js";
+
+// A saved zone that missed a save can hold a key that has since been revoked or replaced. A valid file and its
+// signing key put that right before anything is served. With less than that, the zone is compared with what can
+// be read of the file.
+
+/** What may be done with a saved zone: nothing, or serving it once `withdrawals` are made. */
+export type ZoneVerdict =
+  { readonly isServable: false } | { readonly isServable: true; readonly withdrawals: readonly Change[] };
+
+export interface ZoneCheck {
+  readonly zone: RecoveredZone;
+  readonly first: FileReading;
+  /** Whether the state folder shows no sign of a missed save. */
+  readonly isCurrent: boolean;
+  readonly force: boolean;
+  readonly now: number;
+}
+
+function* liveEntries(
+  { settings, sets }: RecoveredZone,
+  now: number,
+): Generator<[name: string, claims: Claims]> {
+  for (const [name, records] of sets) {
+    for (const { text } of name === settings.name ? [] : records) {
+      const claims = decodeEntry(text);
+      if (claims && claims.exp > now) yield [name, claims];
+    }
+  }
+}
+
+export function checkSavedZone({ zone, first, isCurrent, force, now }: ZoneCheck): ZoneVerdict {
+  const canPublish = faultOf(first) === undefined;
+  if (isCurrent && (canPublish || !zone.mayBeBehind)) return { isServable: true, withdrawals: [] };
+  const partial = first.registry ? partialOf(first.registry) : first.partial;
+  if (partial?.settings.name !== zone.settings.name) {
+    return isCurrent ? { isServable: true, withdrawals: [] } : { isServable: false };
+  }
+
+  const entries = entriesById(partial);
+  const withdrawals: Change[] = [];
+  let [live, unlisted] = [0, 0];
+  for (const [name, claims] of liveEntries(zone, now)) {
+    const listed = entries.get(idOf(claims).toLowerCase());
+    live++;
+    if (!listed) unlisted++;
+    else if (isCapability(claims) && !accountsFor(listed, generationOf(claims), keysOf(claims))) {
+      withdrawals.push({ name, before: zone.sets.get(name) ?? [], after: [], ttl: zone.settings.ttl });
+    }
+  }
+
+  // After a crash, an entry that the file lacks is most likely one that the file's fault has hidden.
+  if (isCurrent) return { isServable: true, withdrawals };
+  // Otherwise it may be a revoked one whose lines were deleted, and the first pass must be sure to remove it.
+  const staysLive = first.registry
+    ? !force && areTooManyRemovals(unlisted, live, first.registry.maxRemovals)
+    : unlisted > 0;
+  return staysLive ? { isServable: false } : { isServable: true, withdrawals: canPublish ? [] : withdrawals };
+}
