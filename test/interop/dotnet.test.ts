@@ -8,6 +8,7 @@ import Regions from "../../src/client/index.js";
 import { verdict } from "../support/callers.js";
 import { runCommand } from "../support/command.js";
 import { codeBlocks } from "../support/markdown.js";
+import { startNameserver } from "../support/nameservers.js";
 import { freePort, run, start } from "../support/process.js";
 import { scratch } from "../support/scratch.js";
 import { startServe } from "../support/serve.js";
@@ -109,8 +110,8 @@ async function startRegistry(types = {}) {
   return startServe(cwd, { port: ports[1053] });
 }
 
-async function startServices() {
-  const api = start("dotnet", [programOf("api")], { cwd: join(cwd, "api") });
+async function startServices(apiEnv = {}) {
+  const api = start("dotnet", [programOf("api")], { cwd: join(cwd, "api"), env: apiEnv });
   const realtime = start(process.execPath, ["realtime.mjs"], { cwd, env });
   onTestFinished(() => Promise.all([api.stop(), realtime.stop()]));
   await expect.poll(() => api.stdout + api.stderr).toContain("Now listening");
@@ -148,6 +149,20 @@ test("Node calls ASP.NET, which calls Node, until each caller is revoked", async
 test.each(["p384", "p256", "ed25519"])("each language verifies the other's %s tokens", async (type) => {
   await startRegistry({ api: type, "video-ingest": type });
   await startServices();
+  expect(await ingest()).toBe(accepted);
+});
+
+test("ASP.NET verifies through Unbound, past a dead resolver, with settings from its environment", async () => {
+  const serve = await startRegistry();
+  const unbound = await startNameserver(
+    "Unbound",
+    `stub-zone:\n  name: registry.example.com\n  stub-addr: 127.0.0.1@${serve.port}`,
+  );
+  const resolvers = "Regions__AcceptableRegistries__0__Resolvers";
+  await startServices({
+    [`${resolvers}__0`]: `127.0.0.1:${await freePort()}`,
+    [`${resolvers}__1`]: unbound.resolver,
+  });
   expect(await ingest()).toBe(accepted);
 });
 

@@ -1,3 +1,6 @@
+using System.Net;
+using System.Security.Cryptography;
+using System.Security.Cryptography.X509Certificates;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Http;
 
@@ -29,6 +32,32 @@ public sealed class HttpsTests : IDisposable
                 .ExecuteAsync(http)));
     }
 
+    [Theory]
+    [InlineData(false, "registry_unreachable")]
+    [InlineData(true, "ok")]
+    public async Task A_private_certificate_counts_only_with_a_handler_that_trusts_it(bool isTrusted, string expected)
+    {
+        var names = new SubjectAlternativeNameBuilder();
+        names.AddIpAddress(IPAddress.Loopback);
+        var request = new CertificateRequest("CN=test", TestRegistry.OtherKey, HashAlgorithmName.SHA256);
+        request.CertificateExtensions.Add(names.Build());
+        using var certificate = request.CreateSelfSigned(DateTime.UtcNow.AddDays(-1), DateTime.UtcNow.AddDays(1));
+        using var handler = new SocketsHttpHandler { UseProxy = false };
+        handler.SslOptions.CertificateChainPolicy = new()
+        {
+            TrustMode = X509ChainTrustMode.CustomRootTrust,
+            CustomTrustStore = { certificate },
+            RevocationMode = X509RevocationMode.NoCheck,
+        };
+        _registry.Settings.HttpHandler = isTrusted ? handler : null;
+
+        // The default handler would follow this machine's HTTPS_PROXY, and the test must stay on loopback.
+        HttpClient.DefaultProxy = new WebProxy();
+
+        Assert.Equal(
+            expected, await VerifyAgainst(http => http.Response.WriteAsync(TestRegistry.Document()), certificate));
+    }
+
     [Fact]
     public async Task A_body_that_never_ends_is_given_up_at_the_timeout()
     {
@@ -40,9 +69,9 @@ public sealed class HttpsTests : IDisposable
         }));
     }
 
-    private async Task<string> VerifyAgainst(RequestDelegate answer)
+    private async Task<string> VerifyAgainst(RequestDelegate answer, X509Certificate2? certificate = null)
     {
-        await using var app = Helpers.LoopbackHost().Build();
+        await using var app = Helpers.LoopbackHost(certificate).Build();
         app.Run(answer);
         await app.StartAsync();
         _registry.Settings.Url = _registry.Options.WhoAmI!.Registry = app.Urls.Single();

@@ -21,8 +21,7 @@ public sealed class OptionsTests : IDisposable
     };
 
     /// <summary>Mistakes, by the code and the start of the message that each must give.</summary>
-    private static readonly Dictionary<string, Action<RegionsOptions, IdentityOptions, RegistryOptions>>
-        Mistakes = new()
+    private static readonly Dictionary<string, Mistake> Mistakes = new()
     {
         ["invalid_settings: set WhoAmI"] = (all, _, _) => (all.WhoAmI, all.AcceptableRegistries) = (null, []),
         ["invalid_settings: WhoAmI.Region is missing"] = (_, me, _) => me.Region = null,
@@ -50,11 +49,16 @@ public sealed class OptionsTests : IDisposable
             registry.CacheDuration = TimeSpan.FromDays(2),
         ["invalid_settings: AcceptableRegistries[0] has both"] = (_, _, registry) =>
             (registry.Data, registry.File) = ("{}", "registry.json"),
+        ["invalid_file: AcceptableRegistries[0].Data: the document is empty"] = (_, _, registry) => registry.Data = " ",
+        ["invalid_file: AcceptableRegistries[0].Data: the first line is a Markdown fence"] = (_, _, registry) =>
+            registry.Data = "```json\n{}\n```",
         ["invalid_file: AcceptableRegistries[0].Data:2:13: this is not valid JSON"] = (_, _, registry) =>
             registry.Data = "{\n \"regions\": hunter2 }",
     };
 
     private readonly TestRegistry _registry = new();
+
+    private delegate void Mistake(RegionsOptions all, IdentityOptions me, RegistryOptions registry);
 
     public static TheoryData<string> SpellingNames => [.. Spellings.Keys];
 

@@ -21,6 +21,16 @@ internal sealed class RegistryDocument(ILookup<string?, UnverifiedEntry> entries
             throw Invalid(name, $"the document is larger than the limit of {MaxBytes / 1024 / 1024} MiB");
         }
 
+        if (string.IsNullOrWhiteSpace(text))
+        {
+            throw Invalid(name, "the document is empty");
+        }
+
+        if (text.StartsWith("```", StringComparison.Ordinal))
+        {
+            throw Invalid(name, "the first line is a Markdown fence; remove it, and the one at the end");
+        }
+
         var root = ParseJson(Encoding.UTF8.GetBytes(text.TrimStart('\ufeff')), name);
         var lists = Array.FindAll([root.Member("regions"u8), root.Member("capabilities"u8)], Json.IsPresent);
         if (lists.Length == 0 || lists.Any(list => list.ValueKind != JsonValueKind.Array))

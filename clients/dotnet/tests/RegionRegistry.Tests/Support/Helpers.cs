@@ -1,4 +1,5 @@
 using System.Net;
+using System.Security.Cryptography.X509Certificates;
 using Microsoft.AspNetCore.Builder;
 using Microsoft.AspNetCore.Hosting;
 using Microsoft.Extensions.DependencyInjection;
@@ -33,10 +34,16 @@ internal static class Helpers
     public static Task Until(Func<bool> condition) => Until(() => Task.FromResult(condition()));
 
     /// <summary>A web application on a free loopback port, with no configuration and no log.</summary>
-    public static WebApplicationBuilder LoopbackHost()
+    public static WebApplicationBuilder LoopbackHost(X509Certificate2? certificate = null)
     {
         var builder = WebApplication.CreateEmptyBuilder(new());
-        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0));
+        builder.WebHost.UseKestrelCore().ConfigureKestrel(kestrel => kestrel.Listen(IPAddress.Loopback, 0, listen =>
+        {
+            if (certificate is not null)
+            {
+                listen.UseHttps(certificate);
+            }
+        }));
         builder.Services.AddRouting();
         return builder;
     }
