@@ -1,4 +1,5 @@
 import { performance } from "node:perf_hooks";
+import { printable, RegionError } from "../error.js";
 import { inspectFile } from "./stamp.js";
 
 /** A file can be written twice within one tick of its file system's clock, and some tick only this often. */
@@ -22,18 +23,30 @@ export class FileCache<T> {
   }
 
   /** Calls `read` unless the file is known not to have changed. What it throws is not remembered. */
-  get(path: string, read: () => T): T {
+  get(path: string, read: () => T, mayBePipe = true): T {
+    const { value, remember } = this.lookUp(path, mayBePipe);
+    return value ?? remember(read());
+  }
+
+  /**
+   * What is remembered of a file that has not changed. Otherwise, read the file next and `remember` the result.
+   * A pipe or a device could keep its reader waiting for ever, so it is refused unless `mayBePipe` is set.
+   */
+  lookUp(path: string, mayBePipe: boolean): { readonly value: T | undefined; remember(value: T): T } {
     const known = this.#current.get(path);
-    if (known) return known.value;
+    if (known) return { value: known.value, remember: (value) => value };
     // The earlier of two clocks, so that a step of the system clock cannot make a new file look old.
     const now = Math.min(Date.now(), performance.timeOrigin + performance.now());
     const { stamp, stats } = inspectFile(path);
-    let cached = this.#previous.get(path);
-    if (cached?.stamp !== stamp) {
-      const isSettled = stats?.isFile() && now - stats.ctimeMs > COARSEST_TICK_MS;
-      cached = { value: read(), stamp: isSettled ? stamp : undefined };
+    if (stats && !stats.isFile() && !stats.isDirectory() && !mayBePipe) {
+      throw new RegionError("invalid_file", `cannot read ${printable(path)}: it is not a regular file`);
     }
-    this.#current.set(path, cached);
-    return cached.value;
+    const isSettled = stats?.isFile() && now - stats.ctimeMs > COARSEST_TICK_MS;
+    const remember = (value: T): T => {
+      this.#current.set(path, { value, stamp: isSettled ? stamp : undefined });
+      return value;
+    };
+    const cached = this.#previous.get(path);
+    return { value: cached?.stamp === stamp ? remember(cached.value) : undefined, remember };
   }
 }

@@ -51,7 +51,11 @@ export function formatBytes(bytes: number): string {
 }
 
 /** Reads a file, or a pipe such as `/dev/stdin`, of at most `limit` bytes. */
-export function readBytes(path: string, limit: number): Buffer {
+export function readBytes(
+  path: string,
+  limit: number,
+  allocate: (size: number) => Buffer = Buffer.allocUnsafe,
+): Buffer {
   let descriptor: number | undefined;
   try {
     descriptor = openSync(path, "r");
@@ -59,7 +63,7 @@ export function readBytes(path: string, limit: number): Buffer {
     if (size <= limit && heapBeside(size) < 0) throw new Error(`it is ${TOO_LARGE_FOR_HEAP}`);
     const chunks: Buffer[] = [];
     for (let total = 0; size <= limit && total <= limit; ) {
-      const chunk = Buffer.allocUnsafe(Math.max(size - total, 2048));
+      const chunk = allocate(Math.max(size - total, 2048));
       const read = readSync(descriptor, chunk);
       if (read === 0) return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
       chunks.push(chunk.subarray(0, read));

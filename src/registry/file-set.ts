@@ -2,8 +2,9 @@ import { resolve } from "node:path";
 import { printable, RegionError } from "../error.js";
 import { FileCache } from "../input/file-cache.js";
 import { heapBeside, TOO_LARGE_FOR_HEAP } from "../input/heap.js";
+import { readLargeText } from "../input/large-text.js";
 import type { Steps } from "../input/steps.js";
-import { formatBytes, readText } from "../input/text.js";
+import { formatBytes } from "../input/text.js";
 import { MAX_YAML_BYTES } from "../input/yaml.js";
 import { MAX_ENTRIES } from "./read-regions.js";
 import { MAX_ENTRIES_READ, type OpenedFile, openFile, type RegistryFile, readFile } from "./registry-file.js";
@@ -38,15 +39,10 @@ export class FileSet {
   }
 
   /** Throws a RegionError if the file cannot be read. */
-  *open(path: string, touch: (path: string) => void): Steps<PendingFile> {
+  *open(path: string, touch: (path: string) => void, { mayBePipe = false } = {}): Steps<PendingFile> {
     touch(path);
     const known = this.#files.get(path);
-    const text =
-      this.#standIns?.get(resolve(path)) ??
-      this.#texts.get(path, () => {
-        const read = readText(path, MAX_YAML_BYTES);
-        return read === known?.text ? known.text : read;
-      });
+    const text = this.#standIns?.get(resolve(path)) ?? (yield* this.#textOf(path, known?.text, mayBePipe));
     if (this.#length > 0 && this.#length + text.length > MAX_YAML_BYTES) {
       const cause = `the registry's files together pass the limit of ${formatBytes(MAX_YAML_BYTES)}`;
       throw new RegionError("invalid_file", `cannot read ${printable(path)}: ${cause}`);
@@ -54,6 +50,14 @@ export class FileSet {
     this.#length += text.length;
     yield;
     return known?.text === text ? known : yield* openFile(path, text, known, this.#useFastParser);
+  }
+
+  *#textOf(path: string, known: string | undefined, mayBePipe: boolean): Steps<string> {
+    const { value, remember } = this.#texts.lookUp(path, mayBePipe);
+    if (value !== undefined) return value;
+    const text = yield* readLargeText(path, MAX_YAML_BYTES);
+    // Of two equal texts only one stays in memory.
+    return remember(text === known ? known : text);
   }
 
   /**

@@ -17,6 +17,10 @@ import {
 import type { PartialRegistry, Region, Registry } from "./registry.js";
 import { reuseUnchanged } from "./reuse.js";
 
+// A load has three stages. Each file is parsed, and its regions are read, from its text alone, so that
+// result is kept until the text changes (file-set.ts). The main file's settings are read (read-sections.ts).
+// Then the regions of all files are joined, which is where key files and the clock come in (join-regions.ts).
+
 export interface Loaded {
   readonly registry: Registry;
   /** Each as `file:line:column: warning: …`. */
@@ -99,7 +103,8 @@ export class RegistryLoader {
     this.#keyFiles.beginLoad(touch);
     this.#files = [];
     try {
-      return yield* this.#loadFrom(yield* this.#fileSet.open(this.#path, touch), touch);
+      const main = yield* this.#fileSet.open(this.#path, touch, { mayBePipe: true });
+      return yield* this.#loadFrom(main, touch);
     } catch (error) {
       if (!(error instanceof RegionError)) throw error;
       return { error, partial: yield* this.#loadLastIncluded(touch) };
@@ -124,14 +129,12 @@ export class RegistryLoader {
     const context: Context = { now: this.#now(), keyFiles: this.#keyFiles, warnings: new Warnings() };
     const source = new Source(new Problems(this.#path, opened.problems.lines), opened.root);
     const settings = readMainSections(context, source, this.#path);
-    const { files, refusal } = yield* this.#fileSet.read([
-      opened,
-      ...(yield* this.#openIncluded(source, touch)),
-    ]);
+    const pending = [opened, ...(yield* this.#openIncluded(source, touch))];
+    const { files, refusal } = yield* this.#fileSet.read(pending);
     const [main, ...included] = files;
     if (!main?.root) throw errorOf([(main ?? opened).problems]);
-    if (refusal)
-      source.report((child(main.root, "regions") ?? child(main.root, "include"))?.keyOffset ?? 0, refusal);
+    const section = child(main.root, "regions") ?? child(main.root, "include");
+    if (refusal) source.report(section?.keyOffset ?? 0, refusal);
 
     this.#files = [
       {
@@ -165,12 +168,8 @@ export class RegistryLoader {
   *#openIncluded(main: Source, touch: Touch): Steps<PendingFile[]> {
     const opened: PendingFile[] = [];
     const unwritten = [...(this.#texts?.keys() ?? [])];
-    for (const { path, pattern } of findIncludedFiles(
-      this.#path,
-      readIncludePatterns(main),
-      touch,
-      unwritten,
-    )) {
+    const found = findIncludedFiles(this.#path, readIncludePatterns(main), touch, unwritten);
+    for (const { path, pattern } of found) {
       try {
         opened.push(yield* this.#fileSet.open(path, touch));
       } catch (error) {

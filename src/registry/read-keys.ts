@@ -107,12 +107,12 @@ export class KeyFiles {
   }
 
   /** The key that the file at `listedIn` lists. */
-  keyOf(listed: ListedKey, listedIn: string): KeyOrFault {
+  keyOf(listed: ListedKey, listedIn: string, { mayBePipe = false } = {}): KeyOrFault {
     if ("key" in listed) return listed.key;
     const path = pathFrom(listedIn, listed.file);
     try {
       this.#touch(path);
-      return this.#cache.get(path, () => parseKey(readText(path, MAX_KEY_BYTES), printable(path)));
+      return this.#cache.get(path, () => parseKey(readText(path, MAX_KEY_BYTES), printable(path)), mayBePipe);
     } catch (error) {
       if (error instanceof RegionError) return { fault: error.message };
       throw error;

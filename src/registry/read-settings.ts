@@ -21,7 +21,7 @@ function readSigningKeys(
 ): PublicKey[] {
   return listed.flatMap((each) => {
     const { offset } = each;
-    const key = keyFiles.keyOf(each, path);
+    const key = keyFiles.keyOf(each, path, { mayBePipe: true });
     if ("fault" in key) {
       source.report(offset, key.fault);
       return [];

@@ -108,6 +108,7 @@ describe("a fault gives its file and line, and leaves the revocations of all fil
     [other(team({}, "", "A")), /^teams\/2.yaml:2:3: .* at teams\/1.yaml:2:3 differ only by case/],
     [other(team({}, "alias: B")), /^teams\/2.yaml:3:5: alias of region "a" differs .* teams\/1.yaml:3:5/],
     [other(team({ z: "{ publickey_file: gone }" })), /^teams\/2.yaml:4:28: cannot read teams\/gone/],
+    [other(team({ z: "{ publickey_file: /dev/null }" })), /^teams\/2.yaml:4:28: .*not a regular file/],
     [other("regions: ["), /^teams\/2.yaml:1:11: .*not closed/],
     [other(""), /^teams\/2.yaml:1:1: the file is empty/],
     [other("regions:\ntargets: {}"), /^teams\/2.yaml:2:1: an included file holds only regions/],
