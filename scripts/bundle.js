@@ -69,6 +69,9 @@ export async function bundleLibrary({ entryPoints, declarations, outdir }) {
   ]);
   // TypeScript takes the declarations below this package.json for CommonJS.
   writeFileSync(join(outdir, "cjs/package.json"), '{ "type": "commonjs" }\n');
+  if (entryPoints.index) {
+    writeFileSync(join(outdir, "cjs/index.js"), 'module.exports = require("../index.js");\n');
+  }
   for (const source of Object.values(entryPoints)) {
     const file = source.replace(/\.ts$/, ".d.ts");
     copyDeclarations(file, declarations, join(outdir, "types"));
