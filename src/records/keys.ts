@@ -52,6 +52,23 @@ function armour(der: Buffer): string {
   return ["-----BEGIN PUBLIC KEY-----", ...lines, "-----END PUBLIC KEY-----", ""].join("\n");
 }
 
+const ED25519_PRIME = 2n ** 255n - 19n;
+
+/**
+ * Anyone can sign for an Ed25519 key whose order is 1, 2, 4 or 8, and OpenSSL accepts such keys. A
+ * placeholder of 32 zero bytes is one. The points of order 1, 2 and 4 have a y of 1, -1 and 0. Those of
+ * order 8 double to y = 0, which the curve's equation (RFC 8032 §5.1) turns into the quartic below.
+ */
+function checkEd25519Order(point: Buffer): void {
+  const y = BigInt(`0x${Buffer.from(point).reverse().toString("hex")}`) % 2n ** 255n;
+  const quartic = 121665n * y ** 4n - 243332n * y ** 2n + 121666n;
+  if ((y * (y ** 2n - 1n) * quartic) % ED25519_PRIME !== 0n) return;
+  throw new RegionError(
+    "invalid_key",
+    'is an Ed25519 key of small order, for which anyone can sign; make a new pair with "region-registry keygen"',
+  );
+}
+
 /**
  * Recognises SPKI in its usual form, and throws if the point is off its curve. This is several times
  * cheaper than making a KeyObject, which counts when a registry lists thousands of keys.
@@ -63,6 +80,7 @@ export function fromUsualSpki(der: Buffer): PublicKey | undefined {
   const point = der.subarray(prefix.length / 2);
   if (der.toString("hex", 0, prefix.length / 2) !== prefix || (openssl && point[0] !== 4)) return undefined;
   if (openssl) ECDH.convertKey(point, openssl);
+  else checkEd25519Order(point);
   return { type, pem: armour(der) };
 }
 
@@ -79,6 +97,7 @@ export function publicKeyOf(key: KeyObject): PublicKey {
   }
   // Through JWK, so that a compressed point or explicit curve parameters come out in the usual form.
   const { d: _secret, ...jwk } = key.export({ format: "jwk" });
+  if (type === "ed25519") checkEd25519Order(Buffer.from(jwk.x ?? "", "base64url"));
   return {
     type,
     pem: armour(createPublicKey({ key: jwk, format: "jwk" }).export({ type: "spki", format: "der" })),

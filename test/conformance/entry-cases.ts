@@ -225,6 +225,9 @@ const keys = [
     "a key that is cut short": withKey(CALLER_KEY.pem.slice(0, 150)),
     "two keys in one text": withKey(CALLER_KEY.pem + STRANGER_KEY.pem),
     "a point that is not on the curve": withKey(offCurve(CALLER_KEY)),
+    "an Ed25519 key of small order, for which anyone can sign": withKey(
+      `MCowBQYDK2VwAyEAAQ${"A".repeat(41)}=`,
+    ),
     "a key on an unsupported curve of the same size as P-256": {
       token: token({}, { ...secp256k1, alg: "ES256" }),
       ...withKey(secp256k1.pem),

@@ -100,3 +100,16 @@ describe("other forms", () => {
     expect(() => parse(text)).toThrow(cause);
   });
 });
+
+test.each([
+  ["1", `01${"00".repeat(31)}`],
+  ["1, not reduced", `ee${"ff".repeat(30)}7f`],
+  ["2", `ec${"ff".repeat(30)}7f`],
+  ["4", "00".repeat(32)],
+  ["4, with the sign bit", `${"00".repeat(31)}80`],
+  ["8", "26e8958fc2b227b045c3f489f2ef98f0d5dfac05d3c63339b13802886d53fc05"],
+  ["8, negated", "c7176a703d4dd84fba3c0b760d10670f2a2053fa2c39ccc64ec7fd7792ac037a"],
+])("refuses an Ed25519 key of order %s", (_, point) => {
+  const spki = Buffer.from(`302a300506032b6570032100${point}`, "hex");
+  expect(() => parsePublicKey(spki.toString("base64"))).toThrow("of small order");
+});
