@@ -62,7 +62,7 @@ function discrepancyOf({ entry, reason, fields }: Step, live: Live, now: number)
   return isResigning && records.some(({ claims }) => claims && claims.exp <= now) ? "lapsed" : reason;
 }
 
-/** Text that is no entry or marker may come from a wildcard, and a resolver counts TTLs down. Neither is a fault. */
+/** Text that is neither an entry nor a marker may come from a wildcard, and a resolver counts TTLs down. Neither is a fault. */
 function comparable(records: readonly TxtRecord[], { recursive }: Server, { ttl }: Registry): TxtRecord[] {
   return records
     .filter(({ text }) => decodeEntry(text) ?? parseMarker(text))
@@ -120,7 +120,7 @@ export async function checkEntries(
     const count = plural(liveEntries, "entry", "entries");
     findings.push(ok("entries", `${server.label} agrees with the file on ${count}`));
   }
-  // Only writers read markers, and they ask the name server, so a resolver's cached view of them is of no account.
+  // Only writers read markers, and they ask the name server, so what a resolver has cached does not matter.
   if (!server.recursive) findings.push(...checkMarkers(server, live, steps));
 
   const heldNames = outdated

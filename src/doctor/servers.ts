@@ -60,7 +60,7 @@ export async function checkReachability(
   };
 }
 
-/** Only copies of one primary's zone are compared: two providers number theirs each in its own way. */
+/** Only copies of one primary's zone are compared: each provider has its own serial numbers. */
 export function checkSerials(servers: readonly AuthoritativeServer[]): Finding[] {
   return [...new Set(servers.map(({ primary }) => primary))].map((primary) => {
     const copies = servers.filter((server) => server.primary === primary);

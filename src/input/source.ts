@@ -141,16 +141,17 @@ export function child(node: Located | undefined, name: string): Located | undefi
   return isMapping(node?.value) ? node.value.get(name) : undefined;
 }
 
+/** The one of `known` that a word is probably a misspelling of. */
+export function likelyMeant(word: string, known: readonly string[]): string | undefined {
+  const typed = word.slice(0, 64).toLowerCase();
+  const guess = closest(typed, known);
+  if (guess !== undefined && distance(typed, guess) <= Math.max(2, guess.length / 4)) return guess;
+  return known.find((each) => each.length > 2 && typed.startsWith(each) && typed.length > each.length + 2);
+}
+
 /** What to write in place of a word that is not one of `known`. */
 export function suggest(word: string, known: readonly string[]): string {
   if (/[^\S ]/.test(word)) return "it holds a tab or a non-breaking space, so retype it with plain spaces";
-  const typed = word.slice(0, 64).toLowerCase();
-  const nearest = known.find(
-    (each) => each.length > 2 && typed.startsWith(each) && typed.length > each.length + 2,
-  );
-  const guess = closest(typed, known);
-  if (guess !== undefined && distance(typed, guess) <= Math.max(2, guess.length / 4)) {
-    return `did you mean "${guess}"?`;
-  }
-  return nearest ? `did you mean "${nearest}"?` : `use one of: ${known.join(", ")}`;
+  const meant = likelyMeant(word, known);
+  return meant ? `did you mean "${meant}"?` : `use one of: ${known.join(", ")}`;
 }

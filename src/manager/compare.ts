@@ -16,7 +16,7 @@ import { listedState } from "../registry/edit/list.js";
 import type { Registry } from "../registry/registry.js";
 import type { Host } from "./host.js";
 
-/** A registry publishes one. Each further one costs a signature check, and shows nothing new. */
+/** A registry publishes one record at a name. Each further one costs a signature check, and shows nothing new. */
 const MAX_RECORDS = 8;
 
 export type Verdict =

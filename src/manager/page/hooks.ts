@@ -31,7 +31,7 @@ export function useTask<T>(): Task<T> {
   return { ...state, run, clear };
 }
 
-/** Runs `work` at first, whenever `key` changes, and at `again`. */
+/** Runs `work` on mounting, whenever `key` changes, and when `again` is called. */
 export function useQuery<T>(key: string, work: () => Promise<T>): Task<T> & { again(): Promise<void> } {
   const task = useTask<T>();
   const again = () => task.run(work);
@@ -39,7 +39,7 @@ export function useQuery<T>(key: string, work: () => Promise<T>): Task<T> & { ag
   return { ...task, busy: task.busy || (!task.value && !task.failure), again };
 }
 
-/** Follows the file. */
+/** Polls the manager for changes to the registry. */
 export function useOverview() {
   const [overview, setOverview] = useState<Overview>();
   const [failure, setFailure] = useState<Failure>();

@@ -22,7 +22,7 @@ function armour(label: string, der: ArrayBuffer): string {
   return `-----BEGIN ${label}-----\n${base64(new Uint8Array(der)).replace(/.{1,64}/g, "$&\n")}-----END ${label}-----\n`;
 }
 
-/** With its armour, or as the bare base64 of PKCS#8 or SEC1, whose first field is a version. */
+/** Recognises a private key as PEM, or as the bare base64 of PKCS#8 or SEC1, whose first field is a version. */
 export const isPrivateKey = (text: string): boolean =>
   /PRIVATE KEY|^\W*M(?:I[GH].AgE[AB]|[C-H].CAQ[AE])/.test(text);
 

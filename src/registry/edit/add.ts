@@ -84,7 +84,10 @@ export function addingCapability(id: string, { publickey, exp, existing, into }:
     }
     // The same key again replaces nothing. Were that to raise the generation, a script that is run once more
     // on an old copy of the file would lift the entry over the marker of a later revocation.
-    const raise = registry.finalRevocations && pemsIn(context.loadLeniently(), entry).join() !== pem;
+    // A key file proves nothing, as it may have been overwritten with the new key already.
+    const isSameKey = (): boolean =>
+      valuesOf(entry, "publickey_file").length === 0 && pemsIn(context.loadLeniently(), entry).join() === pem;
+    const raise = registry.finalRevocations && !isSameKey();
     return { ...generationField(entry, raise), ...keyFields([pem]) };
   }
 

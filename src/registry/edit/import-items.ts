@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { z } from "zod";
 import { causeOf, quoted, RegionError, throwInvalidValue } from "../../error.js";
-import { suggest } from "../../input/source.js";
+import { likelyMeant } from "../../input/source.js";
 import { isObject } from "../../records/claims.js";
 import { decodeJws } from "../../records/jws.js";
 import { entryId, isLabel } from "../../records/names.js";
@@ -51,8 +51,10 @@ function readItem(typed: unknown, list: keyof DocumentItems): Item {
   const absent = KNOWN[list].filter((name) => !(name in claims));
   for (const name of Object.keys(claims).filter((each) => !KNOWN[list].includes(each))) {
     // Other claims are passed over, but a misspelt "active" or "exp" would let a key in.
-    const hint = suggest(name.trim(), absent);
-    if (/"(active|exp)"\?/.test(hint)) throwInvalidValue(`unknown field ${quoted(name)}; ${hint}`);
+    const meant = likelyMeant(name.trim(), absent);
+    if (meant === "active" || meant === "exp") {
+      throwInvalidValue(`unknown field ${quoted(name)}; did you mean "${meant}"?`);
+    }
   }
 
   function field<T>(name: string, schema: z.ZodType<T, string>): T | undefined {

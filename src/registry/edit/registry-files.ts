@@ -1,5 +1,5 @@
 import { statSync } from "node:fs";
-import { resolve } from "node:path";
+import { isAbsolute, relative, resolve } from "node:path";
 import { RegionError } from "../../error.js";
 import { type DecodedText, readBytes } from "../../input/text.js";
 import { MAX_YAML_BYTES } from "../../input/yaml.js";
@@ -157,5 +157,10 @@ export function findOrCreate(files: RegistryFiles, paths: readonly string[]): Re
   const path = paths.find((each) => isIncluded(files.main.path, files.patterns, each));
   if (path === undefined) return undefined;
   const decoded = { text: "", encoding: "utf-8", bom: false } as const;
-  return { path, bytes: undefined, decoded, excerpt: wholeText(NO_REGIONS) };
+  return {
+    path: isAbsolute(files.main.path) ? path : relative(".", path),
+    bytes: undefined,
+    decoded,
+    excerpt: wholeText(NO_REGIONS),
+  };
 }

@@ -24,6 +24,8 @@ describe.each([
     ["a misspelt setting", region(`s1: { ${K} }`, `other: { expiers: 2057-01-01, ${K} }`), /expiers/],
     ["another entry listed twice", region(`x: { ${K} }`, `s1: { ${K} }`, `X: { ${K} }`), /only by case/],
     ["a misspelt section", `${region(`s1: { ${K} }`)}safty:\n`, /safty/],
+    ["a second document", `${region(`s1: { ${K} }`)}---\nnote: x\n`, /second document/],
+    ["an alias without an anchor", region(`s1: { ${K} }`, "other: *gone"), /no anchor/],
     ["a misspelt active of its own", region(`s1: { actve: true, ${K} }`), /actve/],
     ["two active lines", region(`s1: { active: false, active: true, ${K} }`), /already given/],
     ["a twin", region(`s1: { ${K} }`, `s1: { active: true, ${K} }`), /already given/],

@@ -21,17 +21,21 @@ test("restore raises the generation of the entry that it names, revoked or not",
 });
 
 test("replacing a key raises it; adding a key, or giving the same one again, does not", async () => {
-  const file = fileOf(HEAD + FINAL + regions());
+  const file = fileOf(HEAD + FINAL);
+  await put(file, KEY);
   expect((await put(file, KEY)).generation).toBeUndefined();
   expect((await put(file, OTHER, "rotate")).generation).toBeUndefined();
   expect((await put(file, OTHER)).generation).toBe(1);
   expect((await put(file, KEY)).generation).toBe(2);
 });
 
-test("replacing a key whose file is gone raises it, and a revoked entry stays revoked", async () => {
-  const file = fileOf(HEAD + FINAL + regions("active: false, ").replace("k.pub", "gone.pub"));
-  expect(await put(file, KEY)).toMatchObject({ state: "revoked", generation: 1 });
-});
+test.each(["k.pub", "gone.pub"])(
+  "replacing the key file %s raises it, and a revoked entry stays revoked",
+  async (name) => {
+    const file = fileOf(HEAD + FINAL + regions("active: false, ").replace("k.pub", name));
+    expect(await put(file, KEY)).toMatchObject({ state: "revoked", generation: 1 });
+  },
+);
 
 test("without the setting, no edit writes a generation unless it is given one", async () => {
   const file = fileOf(HEAD + regions("active: false, "));

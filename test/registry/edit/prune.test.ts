@@ -65,3 +65,18 @@ test("with final revocations, an entry with a generation stays for 90 days after
   expect(pruned(true, "2020-03-31")).toEqual([["a/plain", "a/raised"], []]);
   expect(pruned(false, "2020-03-30")).toEqual([["a/plain", "a/raised"], []]);
 });
+
+test("pruning an expired region before either edit is published does not hold its revocation back", async () => {
+  const { provider } = await HOSTED.route53();
+  await publisher(provider).publish({ a: many(10) });
+  const file = fileOf(registryYaml({ a: { $: OLD, ...many(10), c1: { active: false } } }));
+  const { registry } = previewEdit(file, pruning);
+  const target = { name: "test", provider, cache: new VerifiedRecordCache("test") };
+  const { steps, held } = await review(target, {
+    registry,
+    keys: [SIGNER.key],
+    now: Date.now(),
+    signal: never,
+  });
+  expect([steps.filter(({ action }) => action === "withdraw").length, held]).toEqual([11, []]);
+});

@@ -26,7 +26,7 @@ export function walk(
   if (node) visit(node, pair);
 }
 
-/** Finds the node of each alias and the aliases of each node. Every alias in the document must have its anchor. */
+/** Finds the node of each alias and the aliases of each node. An alias without an anchor reads as empty. */
 export class AnchorIndex {
   readonly #targets = new Map<ParsedNode, ParsedNode>();
   readonly #uses = new Map<ParsedNode, AliasUse[]>();

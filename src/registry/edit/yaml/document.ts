@@ -13,13 +13,13 @@ export interface YamlDocument {
   readonly data: Data;
 }
 
-/** Returns undefined if the text does not parse; the loader can say why. A repeated key is no obstacle. */
+/** Returns undefined if the text does not parse; the loader can say why. A repeated key or a second document is no obstacle. */
 export function openDocument(text: string): YamlDocument | undefined {
-  const { document, faults } = parseYaml(text);
+  const { document, faults, extraDocuments } = parseYaml(text);
   const root = document?.contents;
-  if (!root || faults.length > 0) return undefined;
+  if (!root || (faults.length > 0 && extraDocuments.length === 0)) return undefined;
   try {
-    // This throws for an alias without an anchor, and enforces the limits on nesting and on aliases.
+    // This enforces the limits on nesting and on aliases. The loader reports all other faults.
     resolveYaml(
       root,
       () => {},
