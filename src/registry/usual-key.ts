@@ -30,7 +30,11 @@ function spellingOf(bytes: number): RegExp {
   return new RegExp(`^${BEGIN}(?:${digits(64)}\n){${Math.floor(bytes / 48)}}${lastLine}${END}$`);
 }
 
-const FORMS = KEY_TYPES.map((type) => ({ type, ...CURVES[type], spelling: spellingOf(CURVES[type].bytes) }));
+/** An Ed25519 key needs other checks, and `parsePublicKey` makes those without OpenSSL. */
+const FORMS = KEY_TYPES.flatMap((type) => {
+  const equation = EQUATIONS[type];
+  return equation ? { type, equation, ...CURVES[type], spelling: spellingOf(CURVES[type].bytes) } : [];
+});
 
 const der = Buffer.alloc(Math.max(...FORMS.map(({ bytes }) => bytes)));
 
@@ -45,8 +49,6 @@ export function usualKey(pem: string): PublicKey | undefined {
   const form = FORMS.find(({ spelling }) => spelling.test(pem));
   if (!form) return undefined;
   const hex = der.toString("hex", 0, der.write(pem.slice(BEGIN.length, -END.length), "base64"));
-  const equation = EQUATIONS[form.type];
-  if (!hex.startsWith(form.prefix)) return undefined;
-  const isValid = equation ? isOnCurve(hex.slice(form.prefix.length), equation) : form.type === "ed25519";
+  const isValid = hex.startsWith(form.prefix) && isOnCurve(hex.slice(form.prefix.length), form.equation);
   return isValid ? { type: form.type, pem } : undefined;
 }

@@ -358,3 +358,8 @@ test.each([
     targets: [{ zone: name }],
   });
 });
+
+test("an Ed25519 key of small order is refused in its usual spelling too", () => {
+  const publickey = `-----BEGIN PUBLIC KEY-----\nMCowBQYDK2VwAyEA${"A".repeat(43)}=\n-----END PUBLIC KEY-----\n`;
+  expect(problems(registryYaml({ a: { x: { publickey } } }))).toEqual([expect.stringMatching(/small order/)]);
+});
