@@ -9,14 +9,12 @@ import { isValid, KEYS, readableEntries, regionOf } from "./file.js";
  * - `accepted`: the entries of the last valid file.
  * - `ended`: for each entry that was revoked or has expired, which of the two. Only a valid file that lists the
  *   entry as active takes it out of this map.
- * - `stated`: the ids that the file, as it is now, revokes or has as expired.
  * - `remembers`: false from a restart that followed a failing disk, until the next valid file.
  * - `forgotten`: the ids in `ended` that such a restart may have lost.
  */
 export const NOTHING_KNOWN = {
   accepted: new Map(),
   ended: new Map(),
-  stated: new Set(),
   remembers: true,
   forgotten: new Set(),
 };
@@ -35,16 +33,15 @@ export function afterReading(known, file, now) {
       if (!known.remembers) forgotten.add(id);
     }
   }
-  const stated = new Set(entries.filter(([, entry]) => hasEnded(entry, now)).map(([id]) => id));
-  for (const id of stated) forgotten.delete(id);
-  if (!isValid(file)) return { ...known, ended, stated, forgotten };
+  for (const [id, entry] of entries) if (hasEnded(entry, now)) forgotten.delete(id);
+  if (!isValid(file)) return { ...known, ended, forgotten };
 
   for (const [id, entry] of entries) {
     if (hasEnded(entry, now)) continue;
     ended.delete(id);
     forgotten.delete(id);
   }
-  return { accepted: new Map(entries), ended, stated, remembers: true, forgotten };
+  return { accepted: new Map(entries), ended, remembers: true, forgotten };
 }
 
 /** A failing disk costs persistence, so the next daemon need know no more than the file tells it. */

@@ -2,7 +2,18 @@ import { rmSync } from "node:fs";
 import { newSigningKey, SIGNER } from "../support/registry.js";
 import { registryFolder } from "../support/serve.js";
 import { useFakeClock } from "./clock.js";
-import { CAPABILITIES, edited, firstFile, IDS, isValid, KEYS, put, regionOf, writeFile } from "./file.js";
+import {
+  CAPABILITIES,
+  edited,
+  firstFile,
+  IDS,
+  isValid,
+  KEYS,
+  put,
+  readableEntries,
+  regionOf,
+  writeFile,
+} from "./file.js";
 import { Host, INTERVAL_MS } from "./host.js";
 import {
   afterClockWentBack,
@@ -43,6 +54,12 @@ class Simulation {
   #upSince = { aws: -Infinity, cf: -Infinity };
   /** Whether the disk has failed since the daemon last saved a valid file. */
   #hasStaleState = false;
+  /** What the state folder may hold: all that has been known since it was last up to date. */
+  #perhapsSaved = [];
+  /** Whether the disk has refused every write, so that no daemon could mark its state as stale. */
+  #wasReadOnly = false;
+  /** Whether the running daemon started from such state, on a disk that worked again. */
+  #wasMisled = false;
   /** What each place held when it was last seen, and how that changed during this step. */
   #held = new Map();
   #changes = [];
@@ -79,6 +96,8 @@ class Simulation {
     if (this.#file !== fileBefore) writeFile(this.#folder, this.#file);
 
     if (host.disk !== "working") this.#hasStaleState = true;
+    if (host.disk === "read-only") this.#wasReadOnly = true;
+    if (isStart) this.#wasMisled = this.#wasReadOnly && host.disk === "working";
     if (isStart && this.#hasStaleState) this.#known = afterLosingState(this.#known);
     // A running daemon may notice a change of the clock before it notices the new file.
     if (!isStart) this.#known = afterReading(this.#known, fileBefore, Date.now());
@@ -88,13 +107,17 @@ class Simulation {
     await this.#clock.wait(Math.max(PROMPTLY_MS, ...waits));
     // What expires in the last moment of the step may or may not have gone.
     this.#known = afterReading(history[2], this.#file, Date.now() - 1);
-    if (host.isRunning && host.disk === "working" && this.#known.remembers) this.#hasStaleState = false;
 
-    this.#checkChanges([...history, this.#known]);
+    this.#checkChanges([...history, this.#known], isStart);
     this.#checkThatItRuns();
     for (const [name, target] of Object.entries(this.#targets)) this.#checkTarget(name, target, isStart);
     if (host.answersDns) this.#checkPlace("built-in", host, { isSettled: true });
     if (host.isRunning) for (const id of CAPABILITIES) await this.#checkHttps(id);
+
+    if (host.isRunning && host.disk === "working" && this.#known.remembers) {
+      [this.#hasStaleState, this.#wasReadOnly, this.#perhapsSaved] = [false, false, []];
+    }
+    this.#perhapsSaved.push(this.#known);
   }
 
   /** Ends every fault, after which every place must come to hold exactly what the file says. */
@@ -170,18 +193,37 @@ class Simulation {
   }
 
   /** Every change, however briefly it lasted, must follow from something that was known during the step. */
-  #checkChanges(history) {
+  #checkChanges(history, isStart) {
     for (const change of this.#changes.splice(0)) {
       const { place, id, from, to } = change;
-      // What was added while the disk failed is not in the saved zone.
-      if (place === "built-in" && !to && !this.#known.remembers) continue;
-      if (history.some((known) => mayChange(known, change))) continue;
+      if (history.some((known) => mayChange(known, change)) || this.#isKnownLimit(change, isStart)) continue;
       this.#fail(`${place}: ${id} went from ${describe(from)} to ${describe(to)}, and nobody asked for that`);
     }
   }
 
+  /** The limits of a restart without a usable file or key, which docs/security.md and docs/dns-server.md state. */
+  #isKnownLimit({ place, id, from, to }, isStart) {
+    const known = this.#known;
+    const listed = new Map(readableEntries(this.#file)).get(id);
+    const hasOtherKey = (claims) => listed && claims.publickey && claims.publickey !== KEYS[listed.key];
+    const isSavedZone = place === "built-in" && isStart;
+    // A saved entry whose key the file no longer has is left out, even if the file has faults.
+    if (isSavedZone && !to && hasOtherKey(from)) return true;
+    // What was published while the disk failed is not in the saved zone, and takes a file and a key to sign again.
+    const canSignAgain = known.remembers && this.#signingKey === "present";
+    if (isSavedZone && !to && this.#hasStaleState && !canSignAgain) return true;
+    if (known.remembers) return false;
+    if (!to) {
+      // The saved state may still have a revocation or an expiry that was undone while the disk failed.
+      const unreadable = { fault: "syntax error" };
+      return this.#perhapsSaved.some((saved) => !isWanted(afterReading(saved, unreadable, Date.now()), id));
+    }
+    // Stale state that looks current is served, as far as the file does not contradict it.
+    return isSavedZone && this.#wasMisled && !mustBeGone(known, id) && !hasOtherKey(to);
+  }
+
   #checkThatItRuns() {
-    const canStartAfresh = isValid(this.#file) && this.#signingKey === "present";
+    const canStartAfresh = this.#file.fault === undefined && this.#signingKey === "present";
     if (!canStartAfresh && this.#hasStaleState) return;
     if (!this.#host.isRunning) this.#fail("the daemon is not running");
     if (this.#command === "serve" && !this.#host.answersDns)

@@ -15,8 +15,10 @@ fs.open = async (path, ...rest) => {
   if (disk === "EROFS") throw failure;
   const handle = await realOpen(path, ...rest);
   if (disk === "ENOSPC") {
+    const sizeAtOpen = (await handle.stat()).size;
     handle.sync = async () => {
-      await handle.truncate(100);
+      // Only half of what was written fits, whether it is a new file or an append.
+      await handle.truncate(Math.floor((sizeAtOpen + (await handle.stat()).size) / 2));
       throw failure;
     };
   }
