@@ -40,8 +40,11 @@ export function accountsFor(
   pems: readonly string[],
 ): boolean {
   if (!listed) return false;
-  const hasKey = (key: string): boolean => !listed.keys?.length || listed.keys.some(({ pem }) => pem === key);
-  return listed.revoked || ((listed.generation ?? 0) <= generation && pems.every(hasKey));
+  const { revoked, keys = [] } = listed;
+  if (revoked) return true;
+  // If the file's keys cannot be read, a higher generation is the only sign of a replacement.
+  if (keys.length === 0) return pems.length === 0 || (listed.generation ?? 0) <= generation;
+  return pems.every((key) => keys.some(({ pem }) => pem === key));
 }
 
 /** Whether the file shows no restore, later expiry, removal or new key that the saved registry lacks. */
