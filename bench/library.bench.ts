@@ -17,7 +17,7 @@ async function timedFullLoad(file: string): Promise<number> {
 
 try {
   const file = join(folderWith(inIncludedFiles(largeRegions(ENTRIES))), "registry.yaml");
-  const add = (name: string) => addCapability(file, `r7/${name}`, { publicKey: distinctKey(), exp: "8h" });
+  const add = (name: string) => addCapability(file, `r7/${name}`, { publickey: distinctKey(), exp: "8h" });
   const loads: number[] = [];
   while (loads.length < LOADS) loads.push(await timedFullLoad(file));
 
