@@ -90,6 +90,9 @@ export interface Provider {
 /** The target refused something in the batch, and changed nothing. */
 export class Rejected extends Error {}
 
+/** The batch was not sent, because the target has just denied many like it. Offer a change again to insist. */
+export class Skipped extends Rejected {}
+
 /** The batch was not applied, because it made way for a revocation. */
 export class Interrupted extends Error {}
 

@@ -5,7 +5,7 @@ import { type Addition, type Draft, drafts, needsSignature, type RecordSets } fr
 import { nearestTtl } from "./limits.js";
 import { onAllCores } from "./parallel.js";
 import type { OpenTarget, WritingPass } from "./pass.js";
-import { type Change, Interrupted, type Listing, Rejected, type TxtRecord } from "./provider.js";
+import { type Change, Interrupted, type Listing, Rejected, Skipped, type TxtRecord } from "./provider.js";
 import { type Problem, type Step, takesKeyAway, unsignedClaims } from "./step.js";
 
 /** After this many lone rejections in a row, it is not the entries that are at fault. */
@@ -29,6 +29,8 @@ export class Writer {
   readonly #rejected = new Map<string, { readonly cause: string; readonly drafts: Draft[] }>();
   /** Set once the target has refused a withdrawal only because of its marker. Later markers then wait here. */
   #postponedMarkers: Draft[] | undefined;
+  /** What takes a key away and was skipped by the provider. Each gets a second turn. */
+  readonly #skipped = new Map<Draft, Unit>();
 
   constructor(target: OpenTarget, listing: Listing, pass: WritingPass) {
     this.#target = target;
@@ -54,9 +56,10 @@ export class Writer {
     return [...this.#outstanding].filter(([, names]) => names > 0).map(([step]) => step);
   }
 
-  /** Nothing interrupts withdrawals. Throws what the provider throws, except a rejection. */
+  /** Only the second turn of a skipped withdrawal is interrupted. Throws what the provider throws, except a rejection. */
   async withdraw(steps: readonly Step[]): Promise<void> {
     for (const batch of this.#batchesOf(steps)) await this.#send(batch, undefined);
+    await this.#resendSkipped();
   }
 
   /** Also throws {@link Interrupted}, if it stops early for a newer file. */
@@ -68,7 +71,14 @@ export class Writer {
       if (index > 0 && isSuperseded?.()) throw new Interrupted();
       const signed = await this.#sign(batch);
       if (signed.length > 0) await this.#send(signed, interrupt);
+      await this.#resendSkipped();
     }
+  }
+
+  /** These will most likely be denied, and there may be thousands, so a newer revocation does not wait for them. */
+  async #resendSkipped(): Promise<void> {
+    for (const unit of this.#skipped.values()) await this.#send([unit], this.#pass.interrupt);
+    this.#skipped.clear();
   }
 
   #batchesOf(steps: readonly Step[]): Unit[][] {
@@ -170,6 +180,10 @@ export class Writer {
     if (!ownRejection) return;
 
     const { steps } = draft;
+    if (ownRejection instanceof Skipped && steps.some(takesKeyAway) && !this.#skipped.has(draft)) {
+      this.#skipped.set(draft, { draft, marker });
+      return;
+    }
     this.#noteRejection(draft, causeOf(ownRejection));
     if (marker) await this.#send([{ draft: marker }], interrupt);
     // What takes a key away is tried to the last, however many before it were rejected.

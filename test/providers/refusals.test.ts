@@ -46,10 +46,9 @@ test("names that were given up on are tried again after the next read", async ()
   expect(api.written).toHaveLength(100);
 });
 
-test("credentials that may write nothing end the pass after a bounded number of requests", async () => {
+test("credentials that may write nothing cause a bounded number of requests", async () => {
   const api = target(() => new Denied("read only"));
-  const regions = Array.from({ length: 2000 }, (_, each) => capabilities(`r${each}`, 1));
-  await expect(api.send(regions.flat())).rejects.toThrow(/400 writes in a row were denied.*read only/);
+  await api.send(Array.from({ length: 2000 }, (_, each) => capabilities(`r${each}`, 1)).flat());
   expect(api.requests).toBe(400);
 });
 
