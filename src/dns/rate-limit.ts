@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
-import { BlockList, isIPv6 } from "node:net";
 import ipaddr from "ipaddr.js";
+import { type Network, NetworkSet } from "../input/address.js";
 
 // An answer is many times the size of its query, so an open server is a tool for flooding whoever's
 // address is forged on the queries. Answers over UDP are therefore counted for each source network.
@@ -14,7 +14,7 @@ export interface RateLimit {
   readonly rate: number;
   /** One in this many queries over the limit gets a truncated reply, so a real client retries over TCP. 0 is none. */
   readonly slip: number;
-  readonly exempt: ReadonlyArray<{ readonly address: string; readonly bits: number }>;
+  readonly exempt: readonly Network[];
 }
 
 export const DEFAULT_RATE_LIMIT: RateLimit = {
@@ -26,11 +26,9 @@ export const DEFAULT_RATE_LIMIT: RateLimit = {
   ],
 };
 
-const familyOf = (address: string): "ipv4" | "ipv6" => (isIPv6(address) ? "ipv6" : "ipv4");
-
 export class RateLimiter {
   readonly #limit: RateLimit;
-  readonly #exempt = new BlockList();
+  readonly #exempt: NetworkSet;
   /** Unknown to clients, so that none can choose a network that shares another's bucket. */
   readonly #seed = randomInt(2 ** 31);
   /** For each bucket, the second that it counts and its count. */
@@ -39,7 +37,7 @@ export class RateLimiter {
 
   constructor(limit: RateLimit) {
     this.#limit = limit;
-    for (const { address, bits } of limit.exempt) this.#exempt.addSubnet(address, bits, familyOf(address));
+    this.#exempt = new NetworkSet(limit.exempt);
   }
 
   /** `now` is in milliseconds, on any clock that does not jump. */
@@ -73,7 +71,7 @@ export class RateLimiter {
   /** The look-up is slow beside the rest, and a source over the limit asks many times in a row. */
   #isExempt(address: string): boolean {
     if (address !== this.#last.address) {
-      this.#last = { address, exempt: this.#exempt.check(address, familyOf(address)) };
+      this.#last = { address, exempt: this.#exempt.has(address) };
     }
     return this.#last.exempt;
   }

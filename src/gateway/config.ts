@@ -12,7 +12,7 @@ import { DEFAULT_MAX_LIFETIME_MS, DEFAULT_TOLERANCE_MS } from "../client/setting
 import { MAX_LIFETIME_MS } from "../client/token.js";
 import type { Verifier } from "../client/verify.js";
 import { quoted, throwInvalidValue } from "../error.js";
-import type { Address } from "../input/address.js";
+import { type Address, NetworkSet, parseNetwork } from "../input/address.js";
 import { parseDuration } from "../input/duration.js";
 import { address, duration, flag, listOf, plainText, scalar } from "../input/fields.js";
 import { parseProxyUrl } from "../input/proxy.js";
@@ -21,7 +21,6 @@ import { readText } from "../input/text.js";
 import { registryKey } from "../records/entry.js";
 import { isWithin, parseHost } from "../records/names.js";
 import { parsePublicKey, readPublicKey } from "../records/parse-key.js";
-import { type Network, parseNetwork } from "./client-address.js";
 import { parsePasskeyDomain, parseRuleHost } from "./host.js";
 import { foldPath, parseRulePath } from "./path.js";
 import { type Rule, Rules } from "./rules.js";
@@ -37,7 +36,7 @@ export interface GatewayConfig {
   /** How long a cookie lasts, in seconds. */
   readonly session: number;
   /** Load balancers in front of the proxy, whose addresses are not those of clients. */
-  readonly trustedProxies: readonly Network[];
+  readonly trustedProxies: NetworkSet;
   /** The WebAuthn relying party id, or undefined if passkeys are off. */
   readonly passkeyDomain: string | undefined;
   readonly rules: Rules;
@@ -202,7 +201,7 @@ export function loadConfig(file: string, onRead: (path: string) => void = () => 
     },
     singleUse: top.replay_attack_mitigation ?? false,
     session: top.session ?? 8 * 3600,
-    trustedProxies: top.trusted_proxies ?? [],
+    trustedProxies: new NetworkSet(top.trusted_proxies ?? []),
     passkeyDomain,
     rules: new Rules(rules),
   };

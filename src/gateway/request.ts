@@ -1,7 +1,8 @@
 import type { IncomingMessage } from "node:http";
 import { tokenInBody } from "../client/find-token.js";
 import { quoted, RegionError } from "../error.js";
-import { clientAddressOf, type Network } from "./client-address.js";
+import type { NetworkSet } from "../input/address.js";
+import { clientAddressOf } from "./client-address.js";
 import type { RequestContext } from "./context.js";
 import { hostOf, isLocalHost } from "./host.js";
 
@@ -35,7 +36,7 @@ export function authorityOf(request: IncomingMessage): string {
 /** Describes the request that the proxy asks about or, with `ownPath`, a request for the gateway's own page. */
 export function contextOf(
   request: IncomingMessage,
-  trustedProxies: readonly Network[],
+  trustedProxies: NetworkSet,
   ownPath?: string,
 ): RequestContext {
   const target = ownPath ?? header(request, "x-forwarded-uri") ?? "";

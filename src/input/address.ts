@@ -1,4 +1,4 @@
-import { isIP } from "node:net";
+import { BlockList, isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { quoted, RegionError } from "../error.js";
 
@@ -31,6 +31,43 @@ export function parseAddress(typed: string, defaultPort?: number): Address {
   }
   return { host: parseIp(host), port };
 }
+
+export interface Network {
+  readonly address: string;
+  /** The length of the prefix. */
+  readonly bits: number;
+}
+
+/** Reads `192.0.2.0/24`, `2001:db8::/32`, or a single address. */
+export function parseNetwork(typed: string): Network {
+  const [, address = "", digits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(typed) ?? [];
+  const maxBits = isIP(address) === 4 ? 32 : 128;
+  const bits = Number(digits ?? maxBits);
+  if (isIP(address) && bits <= maxBits) return { address, bits };
+  throw new RegionError(
+    "invalid_value",
+    `${quoted(typed)} is not a network or an IP address; write, for example, 192.0.2.0/24`,
+  );
+}
+
+/** A set of networks. An IPv4 address and the same address mapped into IPv6 count as one. */
+export class NetworkSet {
+  readonly #list = new BlockList();
+  readonly #isEmpty: boolean;
+
+  constructor(networks: readonly Network[]) {
+    this.#isEmpty = networks.length === 0;
+    for (const { address, bits } of networks) this.#list.addSubnet(address, bits, familyOf(address));
+  }
+
+  /** False for a text that is no IP address. */
+  has(address: string): boolean {
+    // Checking an address costs microseconds, even against an empty list.
+    return !this.#isEmpty && this.#list.check(address, familyOf(address));
+  }
+}
+
+const familyOf = (address: string): "ipv4" | "ipv6" => (address.includes(":") ? "ipv6" : "ipv4");
 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;

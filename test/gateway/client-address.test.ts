@@ -1,5 +1,6 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { clientAddressOf, parseNetwork } from "../../src/gateway/client-address.js";
+import { clientAddressOf } from "../../src/gateway/client-address.js";
+import { NetworkSet, parseNetwork } from "../../src/input/address.js";
 import { dnsRegistry } from "../support/callers.js";
 import { bearer, startSite } from "./site.js";
 
@@ -10,12 +11,14 @@ test.each([
   ["10.9.9.9, 192.0.2.7, ::ffff:10.1.2.3", ["10.0.0.0/8"], "192.0.2.7"],
   ["2001:db8::7, fd00::1, 10.0.0.1", ["fd00::/8", "10.0.0.1"], "2001:db8::7"],
   ["10.0.0.2, 10.0.0.1", ["10.0.0.0/8"], "10.0.0.2"],
+  ["192.0.2.7, 10.1.2.3", ["::ffff:10.0.0.0/104"], "192.0.2.7"],
+  ["192.0.2.7, unknown, 10.1.2.3", ["10.0.0.0/8"], "unknown"],
 ])("of %s, trusting %j, the client is %s", (forwardedFor, trusted, client) => {
-  expect(clientAddressOf(forwardedFor, trusted.map(parseNetwork))).toBe(client);
+  expect(clientAddressOf(forwardedFor, new NetworkSet(trusted.map(parseNetwork)))).toBe(client);
 });
 
 test.each(["10.0.0.0/33", "10/8", "lb.example.com", "::1/129", "10.0.0.0/"])("%s is no network", (typed) => {
-  expect(() => parseNetwork(typed)).toThrow("is not an IP address or a network");
+  expect(() => parseNetwork(typed)).toThrow("is not a network or an IP address");
 });
 
 test("a flood of made-up names from one address leaves lookups for the others", async () => {

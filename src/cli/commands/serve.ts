@@ -1,8 +1,6 @@
-import { isIP } from "node:net";
 import type { Command } from "commander";
-import { DEFAULT_RATE_LIMIT, type RateLimit } from "../../dns/rate-limit.js";
-import { quoted } from "../../error.js";
-import { type Address, parseAddress } from "../../input/address.js";
+import { DEFAULT_RATE_LIMIT } from "../../dns/rate-limit.js";
+import { type Address, type Network, parseAddress, parseNetwork } from "../../input/address.js";
 import { addDaemonOptions, type DaemonOptions } from "../daemon/options.js";
 import { runDaemon } from "../daemon/run.js";
 import { countOption, examples, repeatedOption } from "../options.js";
@@ -12,19 +10,10 @@ interface ServeOptions extends DaemonOptions {
   readonly sync?: boolean;
   readonly rateLimit: number;
   readonly rateLimitSlip: number;
-  readonly rateLimitExempt?: ReadonlyArray<RateLimit["exempt"]>;
+  readonly rateLimitExempt?: readonly Network[][];
 }
 
-function parseNetwork(text: string): RateLimit["exempt"] {
-  if (text === "none") return [];
-  const [, address = "", length] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
-  const most = isIP(address) === 4 ? 32 : 128;
-  const bits = Number(length ?? most);
-  if (!isIP(address) || bits > most) {
-    throw new Error(`${quoted(text)} is not a network; write, for example, 192.0.2.0/24, or none`);
-  }
-  return [{ address, bits }];
-}
+const parseExemption = (text: string): Network[] => (text === "none" ? [] : [parseNetwork(text)]);
 
 function serve(options: ServeOptions): Promise<void> {
   const addresses = options.listen ?? [{ host: "127.0.0.1", port: 1053 }];
@@ -66,7 +55,7 @@ export function define(command: Command): void {
       repeatedOption(
         "--rate-limit-exempt <network>",
         'a network with no limit, or "none"; may be repeated (default: loopback)',
-        parseNetwork,
+        parseExemption,
       ),
     )
     .addHelpText(
