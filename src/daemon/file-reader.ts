@@ -32,7 +32,7 @@ export function faultOf(reading: FileReading): Error | undefined {
 
 interface Listener {
   /** The registry that stays in use while the file has faults. */
-  readonly desired: { readonly registry: RegistrySettings };
+  readonly desired: { readonly registry: Registry };
   update(reading: FileReading): void;
 }
 
@@ -62,10 +62,14 @@ export class FileReader {
 
   constructor(options: ReaderOptions) {
     this.#options = options;
-    this.#registryFollower = followRegistry(options.file, (result) => {
-      this.#latest = this.#checked(result);
-      this.#deliver();
-    });
+    this.#registryFollower = followRegistry(
+      options.file,
+      (result) => {
+        this.#latest = this.#checked(result);
+        this.#deliver();
+      },
+      { registryInUse: () => this.#listener?.desired.registry },
+    );
     this.#keyFollower = new Follower(
       (touch) => this.#findCurrentKey(touch),
       (found) => {
@@ -95,6 +99,8 @@ export class FileReader {
     this.#listener = listener;
     void this.#keyFollower.start();
     if (this.#latest !== first) this.#deliver();
+    // Only now is it known which files the saved registry includes.
+    if ("error" in first && listener.desired.registry.include) this.reload();
   }
 
   /** Reads the files again, whether or not they seem to have changed. */

@@ -21,6 +21,8 @@ export class FileSet {
   readonly #texts = new FileCache<string>();
   /** The last version of each file that was YAML. */
   #files = new Map<string, RegistryFile>();
+  /** The paths of the files that the current load has opened, and their length together. */
+  readonly #opened = new Set<string>();
   #length = 0;
 
   constructor(standIns: ReadonlyMap<string, string> | undefined, useFastParser: boolean) {
@@ -28,18 +30,17 @@ export class FileSet {
     this.#useFastParser = useFastParser;
   }
 
+  /** Forgets the files that this load did not open. */
   endLoad(): void {
     this.#texts.endRound();
+    this.#files = new Map([...this.#files].filter(([path]) => this.#opened.has(path)));
+    this.#opened.clear();
     this.#length = 0;
-  }
-
-  /** The last version of a file that was YAML. */
-  lastVersionOf(path: string): RegistryFile | undefined {
-    return this.#files.get(path);
   }
 
   /** Throws a RegionError if the file cannot be read. */
   *open(path: string, touch: (path: string) => void, { mayBePipe = false } = {}): Steps<PendingFile> {
+    this.#opened.add(path);
     touch(path);
     const known = this.#files.get(path);
     const text = this.#standIns?.get(resolve(path)) ?? (yield* this.#textOf(path, known?.text, mayBePipe));
@@ -61,8 +62,8 @@ export class FileSet {
   }
 
   /**
-   * Reads the entries of the files that have changed, and forgets the files that are not among `pending`.
-   * If there are too many entries, `refusal` says so, and the files yield only their revocations.
+   * Reads the entries of the files that have changed. If there are too many entries, `refusal` says so,
+   * and the files yield only their revocations.
    */
   *read(pending: PendingFile[]): Steps<{ files: RegistryFile[]; refusal: string | undefined }> {
     const count = pending.reduce((sum, { entryCount }) => sum + entryCount, 0);
@@ -73,7 +74,6 @@ export class FileSet {
     else if (count > mostRead) refusal = `a registry of ${count} entries is ${TOO_LARGE_FOR_HEAP}`;
 
     const files: RegistryFile[] = [];
-    const kept = new Map<string, RegistryFile>();
     let entriesRead = 0;
     // Taking each file off the list lets its outline be collected as soon as it has been read.
     for (let next = pending.shift(); next; next = pending.shift()) {
@@ -88,10 +88,8 @@ export class FileSet {
         file = "regions" in next ? next : yield* readFile(next, known, refusal !== undefined);
       }
       files.push(file);
-      const latest = file.root && !refusal ? file : known;
-      if (latest) kept.set(file.path, latest);
+      if (file.root && !refusal) this.#files.set(file.path, file);
     }
-    this.#files = kept;
     return { files, refusal };
   }
 }

@@ -13,6 +13,11 @@ export interface Pattern {
   readonly report: (message: string) => void;
 }
 
+/** A pattern whose problems are reported elsewhere, or do not matter. */
+export function silentPattern(text: string): Pattern {
+  return { text, report: () => {} };
+}
+
 export interface IncludedFile {
   readonly path: string;
   /** The first pattern that leads to it. */
@@ -98,8 +103,7 @@ export function findIncludedFiles(
 
 /** The paths that a load of the main file would read for these patterns, in the same order. */
 export function includedFiles(mainPath: string, patterns: readonly string[]): string[] {
-  const silent = patterns.map((text) => ({ text, report: () => {} }));
-  return findIncludedFiles(mainPath, silent).map(({ path }) => path);
+  return findIncludedFiles(mainPath, patterns.map(silentPattern)).map(({ path }) => path);
 }
 
 /** Whether a file at `path`, which need not exist yet, would be included. */

@@ -3,10 +3,12 @@ import { RegionError } from "../error.js";
 import { errorOf, Problems } from "../input/problems.js";
 import { child, Source } from "../input/source.js";
 import { runAtOnce, runInSlices, type Steps } from "../input/steps.js";
+import { detached } from "../input/text.js";
 import { type Context, Warnings } from "./context.js";
 import { FileSet, type PendingFile } from "./file-set.js";
-import { findIncludedFiles } from "./includes.js";
+import { findIncludedFiles, type IncludedFile, silentPattern } from "./includes.js";
 import { type FileInLoad, joinPartialEntries, joinRegions } from "./join-regions.js";
+import { withMoreEntries } from "./partial.js";
 import { KeyFiles } from "./read-keys.js";
 import {
   checkIncludedSections,
@@ -14,7 +16,7 @@ import {
   readIncludePatterns,
   readMainSections,
 } from "./read-sections.js";
-import type { PartialRegistry, Region, Registry } from "./registry.js";
+import type { PartialRegistry, Region, Registry, RegistrySettings } from "./registry.js";
 import { reuseUnchanged } from "./reuse.js";
 
 // A load has three stages. Each file is parsed, and its regions are read, from its text alone, so that
@@ -30,7 +32,10 @@ export interface Loaded {
 export interface LoadFailure {
   /** An `invalid_file` error with a line for every fault. */
   readonly error: RegionError;
-  /** Present if the main file is YAML and names its registry. It covers the included files that are YAML. */
+  /**
+   * Present if the main file is YAML and names its registry, or if `registryInUse` has included files. It
+   * covers the included files that are YAML.
+   */
   readonly partial: PartialRegistry | undefined;
 }
 
@@ -47,6 +52,8 @@ export interface LoaderOptions {
   readonly texts?: ReadonlyMap<string, string>;
   /** False has the `yaml` library parse every file whole. Tests compare the fast parser with that. */
   readonly useFastParser?: boolean;
+  /** The registry that a daemon keeps using while the files have faults. Its included files can still revoke. */
+  readonly registryInUse?: () => Registry | undefined;
 }
 
 /**
@@ -57,16 +64,19 @@ export class RegistryLoader {
   readonly #path: string;
   readonly #now: () => number;
   readonly #texts: ReadonlyMap<string, string> | undefined;
+  readonly #registryInUse: LoaderOptions["registryInUse"];
   readonly #fileSet: FileSet;
   readonly #keyFiles = new KeyFiles();
   #files: readonly FileInLoad[] = [];
   #regions: readonly Region[] = [];
   #regionFiles: ReadonlyMap<string, readonly string[]> = new Map();
 
-  constructor(path: string, { now = () => Date.now(), texts, useFastParser = true }: LoaderOptions = {}) {
+  constructor(path: string, options: LoaderOptions = {}) {
+    const { now = () => Date.now(), texts, useFastParser = true, registryInUse } = options;
     this.#path = path;
     this.#now = now;
     this.#texts = texts;
+    this.#registryInUse = registryInUse;
     this.#fileSet = new FileSet(texts, useFastParser);
   }
 
@@ -90,66 +100,53 @@ export class RegistryLoader {
     return this.#regionFiles;
   }
 
-  /** The paths of the files that list `london1` or `london1/api` in the last load. */
-  filesOf(id: string): string[] {
-    const [region, name] = id.toLowerCase().split("/");
-    const lists = ({ id, capabilities }: FileInLoad["regions"][number]): boolean =>
-      id.toLowerCase() === region &&
-      (name === undefined || capabilities.some(({ capability }) => capability.name.toLowerCase() === name));
-    return this.#files.filter(({ regions }) => regions.some(lists)).map(({ path }) => path);
-  }
-
   *#load(touch: Touch): Steps<LoadResult> {
+    const context: Context = { now: this.#now(), keyFiles: this.#keyFiles, warnings: new Warnings() };
     this.#keyFiles.beginLoad(touch);
     this.#files = [];
     try {
-      const main = yield* this.#fileSet.open(this.#path, touch, { mayBePipe: true });
-      return yield* this.#loadFrom(main, touch);
-    } catch (error) {
-      if (!(error instanceof RegionError)) throw error;
-      return { error, partial: yield* this.#loadLastIncluded(touch) };
+      let result: LoadResult;
+      try {
+        result = yield* this.#loadFiles(context, touch);
+      } catch (error) {
+        if (!(error instanceof RegionError)) throw error;
+        result = { error, partial: undefined };
+      }
+      if (!("error" in result)) return result;
+      return { ...result, partial: yield* this.#withFormerlyIncluded(context, touch, result.partial) };
     } finally {
       this.#keyFiles.endLoad();
       this.#fileSet.endLoad();
     }
   }
 
-  /** While the main file is missing or is not YAML, the files that it last included can still revoke. */
-  *#loadLastIncluded(touch: Touch): Steps<PartialRegistry | undefined> {
-    const main = this.#fileSet.lastVersionOf(this.#path);
-    if (!main || !child(main.root, "include")) return undefined;
-    this.#fileSet.endLoad();
-    const result = yield* this.#loadFrom(main, touch, true);
-    return "error" in result ? result.partial : undefined;
-  }
-
-  /** Throws the faults of a main file that is not YAML. The entries of an outdated one are not used. */
-  *#loadFrom(opened: PendingFile, touch: Touch, isOutdated = false): Steps<LoadResult> {
+  /** Throws if the main file cannot be read, or is not YAML. */
+  *#loadFiles(context: Context, touch: Touch): Steps<LoadResult> {
+    const opened = yield* this.#fileSet.open(this.#path, touch, { mayBePipe: true });
     if (!opened.root) throw errorOf([opened.problems]);
-    const context: Context = { now: this.#now(), keyFiles: this.#keyFiles, warnings: new Warnings() };
     const source = new Source(new Problems(this.#path, opened.problems.lines), opened.root);
-    const settings = readMainSections(context, source, this.#path);
-    const pending = [opened, ...(yield* this.#openIncluded(source, touch))];
-    const { files, refusal } = yield* this.#fileSet.read(pending);
+    const patterns = readIncludePatterns(source);
+    const settings: RegistrySettings = {
+      ...readMainSections(context, source, this.#path),
+      ...(patterns.length > 0 && { include: patterns.map(({ text }) => detached(text)) }),
+    };
+    const unwritten = [...(this.#texts?.keys() ?? [])];
+    const found = findIncludedFiles(this.#path, patterns, touch, unwritten);
+    const { files, refusal } = yield* this.#fileSet.read([opened, ...(yield* this.#openAll(found, touch))]);
     const [main, ...included] = files;
     if (!main?.root) throw errorOf([(main ?? opened).problems]);
     const section = child(main.root, "regions") ?? child(main.root, "include");
     if (refusal) source.report(section?.keyOffset ?? 0, refusal);
 
     this.#files = [
-      {
-        path: main.path,
-        problems: source.problems.addAll(main.problems),
-        regions: isOutdated ? [] : main.regions,
-      },
+      { path: main.path, problems: source.problems.addAll(main.problems), regions: main.regions },
       ...included.map(({ path, root, regions, problems: known }) => {
         const problems = new Problems(path, known.lines).addAll(known);
         if (root) checkIncludedSections(new Source(problems, root));
         return { path, problems, regions };
       }),
     ];
-    const joined =
-      refusal || isOutdated ? undefined : yield* joinRegions(context, settings.name, this.#files);
+    const joined = refusal ? undefined : yield* joinRegions(context, settings.name, this.#files);
     const faulty = this.#files.map(({ problems }) => problems).filter(({ count }) => count > 0);
     if (joined && faulty.length === 0) {
       this.#regions = reuseUnchanged(joined.regions, this.#regions);
@@ -164,12 +161,35 @@ export class RegistryLoader {
     return { error: errorOf(faulty), partial };
   }
 
-  /** Opens the included files, and reports at the main file's `include:` those that cannot be read. */
-  *#openIncluded(main: Source, touch: Touch): Steps<PendingFile[]> {
+  /**
+   * A fault in the main file can hide the included files: it is not YAML, it has lost its name, or `include`
+   * has a typing mistake. The files that the registry in use includes can still revoke.
+   */
+  *#withFormerlyIncluded(
+    context: Context,
+    touch: Touch,
+    partial: PartialRegistry | undefined,
+  ): Steps<PartialRegistry | undefined> {
+    const inUse = this.#registryInUse?.();
+    if (!inUse?.include || (partial && partial.settings.name !== inUse.name)) return partial;
+    const patterns = inUse.include.filter((text) => !partial?.settings.include?.includes(text));
+    const alreadyRead = new Set(partial ? this.files : []);
+    const found = findIncludedFiles(this.#path, patterns.map(silentPattern), touch);
+    const hidden = found.filter(({ path }) => !alreadyRead.has(path));
+    if (hidden.length === 0) return partial;
+    const { files } = yield* this.#fileSet.read(yield* this.#openAll(hidden, touch));
+    const entries = yield* joinPartialEntries(context, files);
+    const { regions: _, ...settings } = inUse;
+    return {
+      settings: partial?.settings ?? settings,
+      entries: withMoreEntries(partial?.entries ?? [], entries),
+    };
+  }
+
+  /** Opens included files, and reports at the main file's `include:` those that cannot be read. */
+  *#openAll(files: readonly IncludedFile[], touch: Touch): Steps<PendingFile[]> {
     const opened: PendingFile[] = [];
-    const unwritten = [...(this.#texts?.keys() ?? [])];
-    const found = findIncludedFiles(this.#path, readIncludePatterns(main), touch, unwritten);
-    for (const { path, pattern } of found) {
+    for (const { path, pattern } of files) {
       try {
         opened.push(yield* this.#fileSet.open(path, touch));
       } catch (error) {

@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import { isMapping, type Located, withDuplicates } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
+import { splitEntryId } from "../records/names.js";
 import type { PartialEntry } from "./registry.js";
 import { LIFETIME } from "./shapes.js";
 
@@ -98,4 +99,29 @@ export function partialEntry(
     generation: generation || undefined,
     keys,
   };
+}
+
+/**
+ * Adds the entries of files that the main file may no longer mean to include, so `entries` win where both
+ * list a capability. A region is spread over files, and may be ended in any of them.
+ */
+export function withMoreEntries(
+  entries: readonly PartialEntry[],
+  more: readonly PartialEntry[],
+): PartialEntry[] {
+  const byId = new Map(entries.map((entry) => [entry.id.toLowerCase(), entry]));
+  for (const entry of more) {
+    const id = entry.id.toLowerCase();
+    const known = byId.get(id);
+    if (!known) byId.set(id, entry);
+    else if (splitEntryId(id)[1] === undefined) {
+      byId.set(id, {
+        ...known,
+        revoked: known.revoked || entry.revoked,
+        exp: known.exp ?? entry.exp,
+        generation: known.generation ?? entry.generation,
+      });
+    }
+  }
+  return [...byId.values()];
 }

@@ -18,6 +18,8 @@ export interface Registry {
   readonly hostmaster: string | undefined;
   /** In seconds. */
   readonly soaExpire: number;
+  /** The paths and globs under `include`. It is absent if there are none. */
+  readonly include?: readonly string[];
   readonly regions: readonly Region[];
   readonly targets: readonly Target[];
   readonly secondaries: readonly Secondary[];

@@ -17,14 +17,16 @@ const team = (capabilities, settings = "", id = "a") =>
 
 function open(files) {
   const folder = scratch({ "r.yaml": main(), ...files });
-  const loader = new RegistryLoader(join(folder, "r.yaml"));
+  let inUse;
+  const loader = new RegistryLoader(join(folder, "r.yaml"), { registryInUse: () => inUse });
   const load = (touch?) => {
     const result = loader.load(touch);
+    inUse = result.registry ?? inUse;
     const faults = result.error?.message.replaceAll(`${folder}/`, "").split("\n");
     const revoked = result.partial?.entries.filter(({ revoked }) => revoked).map(({ id }) => id);
     return { ...result, faults, revoked };
   };
-  return { folder, loader, load };
+  return { folder, load };
 }
 
 const ids = ({ regions }) =>
@@ -32,7 +34,7 @@ const ids = ({ regions }) =>
 
 test("a region is joined from several files, and key files lie beside the file that names them", () => {
   const other = newPublicKey("p256");
-  const { load, loader, folder } = open({
+  const { load, folder } = open({
     "r.yaml": main() + team({ m: "{ publickey_file: k.pub }" }, "exp: 2057-01-01"),
     "teams/1.yaml": team({ x: "{ publickey_file: k.pub }" }, "alias: A"),
     "teams/2.yaml": team({ y: LIVE }, "exp: 2745532800000"),
@@ -53,7 +55,6 @@ test("a region is joined from several files, and key files lie beside the file t
     },
   ]);
   expect(touched).toEqual(["r.yaml", "teams", "teams/1.yaml", "teams/2.yaml", "k.pub", "teams/k.pub"]);
-  expect(loader.filesOf("A/y")).toEqual([join(folder, "teams/2.yaml")]);
 });
 
 test("a region revoked in one file needs no keys in another", () => {
@@ -134,20 +135,36 @@ describe("a fault gives its file and line, and leaves the revocations of all fil
     });
   });
 
-  test.each([(path) => writeFileSync(path, "regions: ["), (path) => rmSync(path)])(
-    "also when the main file no longer says what it includes (%#)",
-    (damage) => {
-      const { load, folder } = open({
-        "r.yaml": main() + team({ m: REVOKED }),
-        "teams/1.yaml": team({ x: LIVE }),
-      });
-      load();
-      damage(join(folder, "r.yaml"));
-      load();
-      writeFileSync(join(folder, "teams/1.yaml"), team({ x: REVOKED }));
-      expect(load()).toMatchObject({ faults: [expect.stringMatching(/r.yaml/)], revoked: ["a/x"] });
-    },
-  );
+  test.each([
+    ["is not YAML", "regions: ["],
+    ["is missing", undefined],
+    ["is only text", "oops\n"],
+    ["has lost its name", main().replace("name", "nmae")],
+    ["misspells include", main().replace("include", "includes")],
+    ["misspells the glob", main("[taems/*.yaml]")],
+  ])("also those of the registry in use, when the main file %s", (_, text) => {
+    const { load, folder } = open({
+      "r.yaml": main() + team({ m: REVOKED }),
+      "teams/1.yaml": team({ x: LIVE }),
+    });
+    load();
+    if (text) writeFileSync(join(folder, "r.yaml"), text);
+    else rmSync(join(folder, "r.yaml"));
+    load();
+    writeFileSync(join(folder, "teams/1.yaml"), team({ x: REVOKED }));
+    const { faults, revoked } = load();
+    expect(faults[0]).toMatch(/r.yaml/);
+    expect(revoked).toEqual(["a/x"]);
+  });
+
+  test("a file that is no longer included can revoke a region, but does not overrule a capability", () => {
+    const { load, folder } = open({ "teams/1.yaml": team({ x: LIVE, y: REVOKED }) });
+    load();
+    writeFileSync(join(folder, "r.yaml"), main("gone.yaml") + team({ x: REVOKED, y: LIVE }));
+    expect(load().revoked).toEqual(["a/x"]);
+    writeFileSync(join(folder, "teams/1.yaml"), team({}, "active: false"));
+    expect(load().revoked).toEqual(["a", "a/x"]);
+  });
 
   test("but not what two files disagree on", () => {
     const { load } = open({

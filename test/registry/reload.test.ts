@@ -121,10 +121,7 @@ test("after any edits, a reload equals a first load by the library, and keeps th
 
       const reloaded = plain(loader.load());
       const first = plain(new RegistryLoader(path, { now, useFastParser: false }).load());
-      // Only a loader that has seen the main file parse knows which files it includes.
-      expect(reloaded).toStrictEqual(
-        first.faults && !first.partial ? { ...first, partial: reloaded.partial } : first,
-      );
+      expect(reloaded).toStrictEqual(first);
       if (lastGood && reloaded.registry) expectSameObjects(lastGood, reloaded.registry);
       lastGood = reloaded.registry ?? lastGood;
       seen[reloaded.registry ? "valid" : "faulty"]++;

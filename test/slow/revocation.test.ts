@@ -54,6 +54,21 @@ describe("a broken file", () => {
     expect(Date.now()).toBeGreaterThanOrEqual(exp);
     expect(site.published("london1/s0")).toBeDefined();
   });
+
+  test("sync restarts on a main file that does not parse, and takes revocations from its included files", async () => {
+    const site = await route53Operator(REGIONS);
+    const team = (fields) =>
+      writeFileSync(site.path("team.yaml"), `regions: { paris1: { capabilities: { api: { ${fields} } } } }`);
+    team("publickey_file: other.pub");
+    site.write(`include: team.yaml\n${site.read()}`);
+    await (await startSync(site)).stop();
+    expect(site.published("paris1/api")).toBeDefined();
+    site.write("regions: [");
+    team("active: false");
+    site.start("sync --interval 1h");
+    await expect.poll(() => site.published("paris1/api")).toBeUndefined();
+    expect(site.published("london1/s0")).toBeDefined();
+  });
 });
 
 describe("a failing target", () => {
