@@ -1,9 +1,6 @@
 import { performance } from "node:perf_hooks";
 import { printable, RegionError } from "../error.js";
-import { inspectFile } from "./stamp.js";
-
-/** A file can be written twice within one tick of its file system's clock, and some tick only this often. */
-const COARSEST_TICK_MS = 2000;
+import { COARSEST_TICK_MS, inspectFile } from "./stamp.js";
 
 interface Cached<T> {
   readonly value: T;

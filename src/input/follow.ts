@@ -1,9 +1,9 @@
-import { realpathSync } from "node:fs";
+import { readdirSync, realpathSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { printable, RegionError } from "../error.js";
 import { FolderWatcher } from "./folder-watcher.js";
-import { holdFile, inspectFile } from "./stamp.js";
+import { COARSEST_TICK_MS, holdFile, inspectFile } from "./stamp.js";
 import { runInSlices, type Steps } from "./steps.js";
 
 /** How long a file that was written in place must rest before what was read from it counts. */
@@ -28,17 +28,29 @@ interface Seen {
   readonly stamp: string;
   /** A missing file counts as empty. */
   readonly kind: "file" | "empty" | "folder";
+  /** The names in a folder that changed so recently that one more change might leave its stamp the same. */
+  readonly names?: string | undefined;
+}
+
+function namesIn(folder: string): string {
+  try {
+    return readdirSync(folder).join("/");
+  } catch {
+    return "";
+  }
 }
 
 function see(path: string): Seen {
-  const { stamp, stats } = inspectFile(path);
-  return { stamp, kind: stats?.isDirectory() ? "folder" : stats?.size ? "file" : "empty" };
+  const { stamp, age, stats } = inspectFile(path);
+  if (!stats?.isDirectory()) return { stamp, kind: stats?.size ? "file" : "empty" };
+  return { stamp, kind: "folder", names: age <= COARSEST_TICK_MS ? namesIn(path) : undefined };
 }
 
 function* changedSince(seen: ReadonlyMap<string, Seen>): Steps<string[]> {
   const changed: string[] = [];
-  for (const [path, { stamp }] of seen) {
-    if (inspectFile(path).stamp !== stamp) changed.push(path);
+  for (const [path, { stamp, names }] of seen) {
+    if (inspectFile(path).stamp !== stamp || (names !== undefined && namesIn(path) !== names))
+      changed.push(path);
     yield;
   }
   return changed;
@@ -171,7 +183,8 @@ export class Follower<T> {
         this.#watcher.wasRenamedIntoPlace(path, previous.began, began - SETTLE_MS);
 
       const fresh = filesThatDiffer(seen, previous.seen);
-      const hasLostFile = filesThatDiffer(previous.seen, seen).some((path) => !seen.has(path));
+      const outdated = filesThatDiffer(previous.seen, seen);
+      const hasLostFile = outdated.some((path) => !seen.has(path));
       await sleep(EVENT_MS, undefined, { ref });
       const rest = began + SETTLE_MS - performance.now();
       if (rest > 0 && (release || hasLostFile || !fresh.every(wasRenamed)))
@@ -196,7 +209,7 @@ export class Follower<T> {
       if (changed.length > 0) this.#prompt();
       this.#wait();
       // A temporary file in a followed folder causes a reading, but nothing worth delivering.
-      if (mustDeliver || hasLostFile || fresh.length > 0) this.#deliver(reading);
+      if (mustDeliver || outdated.length > 0 || fresh.length > 0) this.#deliver(reading);
       return;
     }
   }

@@ -1,6 +1,9 @@
 import { closeSync, constants, fstatSync, openSync, type Stats, statSync } from "node:fs";
 import { errnoOf } from "../error.js";
 
+/** A file can be written twice within one tick of its file system's clock, and some tick only this often. */
+export const COARSEST_TICK_MS = 2000;
+
 export interface Stamped {
   /** Differs whenever the content may differ. */
   readonly stamp: string;

@@ -1,15 +1,17 @@
-import {
+import fs, {
   appendFileSync,
   existsSync,
   mkdirSync,
+  readdirSync,
   readFileSync,
   renameSync,
   rmSync,
   symlinkSync,
   writeFileSync,
 } from "node:fs";
+import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Follower } from "../../src/input/follow.js";
 import { followRegistry } from "../../src/registry/follow.js";
 import { KEY } from "../support/registry.js";
@@ -62,6 +64,32 @@ test("sees a file appear in a folder that could not be watched", async () => {
   mkdirSync(folder);
   writeFileSync(join(folder, "file"), "one");
   await expect.poll(() => seen).toEqual(["ENOENT", "one"]);
+});
+
+test("sees a file appear before the file system's clock has ticked again", async () => {
+  const folder = scratch();
+  const realStat = fs.statSync;
+  const frozen = realStat(folder);
+  const stat = vi
+    .spyOn(fs, "statSync")
+    .mockImplementation((path, options) => (path === folder ? frozen : realStat(path, options)));
+  syncBuiltinESMExports();
+  onTestFinished(() => {
+    stat.mockRestore();
+    syncBuiltinESMExports();
+  });
+  const seen = [];
+  const read = (touch) => {
+    touch(folder);
+    const names = readdirSync(folder);
+    if (names.length === 0) writeFileSync(join(folder, "new"), "text");
+    for (const name of names) touch(join(folder, name));
+    return names.join(" ");
+  };
+  const follower = new Follower(read, ({ value }) => seen.push(value));
+  onTestFinished(() => follower.close());
+  await follower.start();
+  await expect.poll(() => seen.at(-1), { timeout: 5000 }).toBe("new");
 });
 
 test("never delivers a file that was still being written", async () => {
