@@ -5,11 +5,39 @@ import { causeOf, errnoOf, printable, RegionError } from "../error.js";
 
 const MAX_FOLDERS = 10_000;
 const MAX_WILDCARDS = 16;
+const MAX_ALTERNATIVES = 256;
+const MAX_LENGTH = 1024;
 
 const OPTIONS = { noextglob: true, nonegate: true, posix: true };
 
 export function isGlob(pattern: string): boolean {
   return /[*?[{]/.test(pattern);
+}
+
+/** Writes out each `{a,b}`, as a shell does before it looks at any file. Throws a RegionError past the limit. */
+export function expandBraces(pattern: string): string[] {
+  if (isGlob(pattern) && pattern.length > MAX_LENGTH) {
+    throw new RegionError("invalid_value", `it is longer than the limit of ${MAX_LENGTH} characters`);
+  }
+  const alternatives = [pattern];
+  for (let index = 0; index < alternatives.length; ) {
+    const text = alternatives[index] ?? "";
+    const braces = /\{([^{},]*,[^{}]*)\}/.exec(text);
+    if (!braces) {
+      index++;
+      continue;
+    }
+    const [before, after] = [text.slice(0, braces.index), text.slice(braces.index + braces[0].length)];
+    const choices = (braces[1] ?? "").split(",");
+    if (alternatives.length - 1 + choices.length > MAX_ALTERNATIVES) {
+      throw new RegionError(
+        "invalid_value",
+        `its braces give more than the limit of ${MAX_ALTERNATIVES} alternatives`,
+      );
+    }
+    alternatives.splice(index, 1, ...choices.map((choice) => before + choice + after));
+  }
+  return [...new Set(alternatives)];
 }
 
 /** The folder that a pattern starts from, and the parts of the pattern from its first wildcard on. */
@@ -26,15 +54,19 @@ function splitGlob(folder: string, pattern: string): { base: string; parts: stri
   };
 }
 
-function matcherOf(glob: string): (text: string) => boolean {
+function checkLimits(glob: string): void {
   // Each further wildcard in one name multiplies the time that a failing match can take.
   const isTooHard = glob.split("/").some((part) => part.split("*").length > 5);
-  if (isTooHard || glob.length > 1024 || glob.split(/[*{]/).length > MAX_WILDCARDS + 1) {
+  if (isTooHard || glob.split(/[*{]/).length > MAX_WILDCARDS + 1) {
     throw new RegionError(
       "invalid_value",
       `the limit is 4 "*" in a name, and ${MAX_WILDCARDS} wildcards in all`,
     );
   }
+}
+
+function matcherOf(glob: string): (text: string) => boolean {
+  checkLimits(glob);
   return picomatch(glob.replace(/[()|]/g, "\\$&"), OPTIONS);
 }
 
@@ -44,21 +76,26 @@ export function matchesGlob(folder: string, pattern: string, path: string): bool
   return matcherOf(parts.join("/"))(relative(resolve(base), resolve(path)).replaceAll(sep, "/"));
 }
 
+function isLink(path: string): boolean {
+  return lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
+}
+
+/** A link that leads nowhere throws, since the folder behind it may only be unmounted or not checked out. */
 function listFolder(folder: string): Dirent[] {
   try {
     return readdirSync(folder, { withFileTypes: true });
   } catch (error) {
-    if (errnoOf(error) === "ENOENT" || errnoOf(error) === "ENOTDIR") return [];
+    if (errnoOf(error) === "ENOTDIR" || (errnoOf(error) === "ENOENT" && !isLink(folder))) return [];
     throw error;
   }
 }
 
-/** A link that leads nowhere counts as a file, so that reading it fails and its absence is noticed. */
+/** A file that has just gone, or a link that leads nowhere, counts too, so that reading it fails and is reported. */
 function isFile(path: string): boolean {
   try {
     return statSync(path).isFile();
   } catch {
-    return lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? true;
+    return true;
   }
 }
 
@@ -74,7 +111,7 @@ export function expandGlob(
   report: (message: string) => void,
 ): string[] {
   const { base, parts } = splitGlob(folder, pattern);
-  matcherOf(parts.join("/"));
+  checkLimits(parts.join("/"));
   const matchers = parts.map((part) => (part === "**" ? undefined : matcherOf(part)));
   if (parts.at(-1) === "**") matchers.push(matcherOf("*"));
   const files = new Set<string>();

@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { causeOf, quoted, RegionError } from "../error.js";
-import { expandGlob, isGlob, matchesGlob } from "../input/glob.js";
+import { expandBraces, expandGlob, isGlob, matchesGlob } from "../input/glob.js";
 
 const MAX_PATTERNS = 1000;
 export const MAX_INCLUDED_FILES = 10_000;
@@ -42,20 +42,25 @@ function identityOf(path: string): string {
   }
 }
 
+/** A name without a wildcard is a listed file, also as one of several in braces, so it is there even if it is missing. */
 function matchesOf(
   mainPath: string,
   { text, report }: Pattern,
   touch: (path: string) => void,
   unwritten: readonly string[],
 ): string[] {
-  if (!isGlob(text)) return [pathFrom(mainPath, text)];
   const folder = dirname(mainPath);
   const reportSearch = (message: string): void => report(`include ${quoted(text)}: ${message}`);
-  try {
-    const found = expandGlob(folder, portable(text), touch, reportSearch);
+  function matchesOfAlternative(glob: string): string[] {
+    if (!isGlob(glob)) return [pathFrom(mainPath, glob)];
+    const found = expandGlob(folder, glob, touch, reportSearch);
     const known = new Set(found.map((path) => resolve(path)));
-    const planned = unwritten.filter((path) => !known.has(path) && matchesGlob(folder, portable(text), path));
-    return [...found, ...planned].sort((a, b) => (resolve(a) < resolve(b) ? -1 : 1));
+    return [...found, ...unwritten.filter((path) => !known.has(path) && matchesGlob(folder, glob, path))];
+  }
+  try {
+    return expandBraces(portable(text))
+      .flatMap(matchesOfAlternative)
+      .sort((a, b) => (resolve(a) < resolve(b) ? -1 : 1));
   } catch (error) {
     reportSearch(causeOf(error));
     return [];
@@ -110,9 +115,12 @@ export function includedFiles(mainPath: string, patterns: readonly string[]): st
 export function isIncluded(mainPath: string, patterns: readonly string[], path: string): boolean {
   if (resolve(path) === resolve(mainPath)) return false;
   return patterns.some((text) => {
-    if (!isGlob(text)) return resolve(pathFrom(mainPath, text)) === resolve(path);
     try {
-      return matchesGlob(dirname(mainPath), portable(text), path);
+      return expandBraces(portable(text)).some((each) =>
+        isGlob(each)
+          ? matchesGlob(dirname(mainPath), each, path)
+          : resolve(pathFrom(mainPath, each)) === resolve(path),
+      );
     } catch (error) {
       if (error instanceof RegionError) return false;
       throw error;

@@ -12,12 +12,21 @@ import { FILE, SAFETY, SETTINGS } from "./shapes.js";
 
 const SECTIONS = ["registry", "include", "regions", "targets", "secondaries", "safety"];
 
+const isAllowedInIncludedFile = (section: string): boolean =>
+  section === "regions" || section.startsWith("x-");
+
 /** Reads all sections of the main file at `path` but `regions` and `include`. */
 export function readMainSections(context: Context, source: Source, path: string): RegistrySettings {
   const { root } = source;
-  const extensions = [...source.mapping(root, "the file").keys()].filter((key) => key.startsWith("x-"));
+  const sections = [...source.mapping(root, "the file").keys()];
+  const extensions = sections.filter((key) => key.startsWith("x-"));
   source.fields(root, "the file", FILE, [...SECTIONS, ...extensions]);
-  source.require(root, "the file", "registry", "{ name: registry.example.com }");
+  if (child(root, "regions") && sections.every(isAllowedInIncludedFile)) {
+    source.report(
+      root.keyOffset,
+      'the file has no registry; if it is an included file, name the main file instead, and otherwise add "registry: { name: registry.example.com }"',
+    );
+  } else source.require(root, "the file", "registry", "{ name: registry.example.com }");
   const settings = readSettings(context, source, path);
   const safety = source.fields(child(root, "safety"), "safety", SAFETY);
   return {
@@ -56,7 +65,7 @@ export function checkIncludedSections(source: Source): void {
   const { root } = source;
   let hasUnknownKey = false;
   for (const [name, { keyOffset }] of source.mapping(root, "the file")) {
-    if (name === "regions" || name.startsWith("x-")) continue;
+    if (isAllowedInIncludedFile(name)) continue;
     hasUnknownKey = true;
     if (name === "include")
       source.report(keyOffset, "includes do not nest; list these files in the main file");

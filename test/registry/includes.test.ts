@@ -75,6 +75,7 @@ describe("a pattern", () => {
     [["teams/*.yaml"], ["teams/b.yaml"]],
     [["./teams\\*.{yml,yaml}"], ["teams/a.yml", "teams/b.yaml"]],
     [["teams/**/*.yaml"], ["teams/(d)/e.yaml", "teams/b.yaml"]],
+    [["{top,teams/{b,*/e}}.yaml"], ["teams/(d)/e.yaml", "teams/b.yaml", "top.yaml"]],
     [["teams/**"], ["teams/(d)/e.yaml", "teams/a.yml", "teams/b.yaml"]],
     [["*/(d)/?.yaml"], ["teams/(d)/e.yaml"]],
     [
@@ -117,6 +118,8 @@ describe("a fault gives its file and line, and leaves the revocations of all fil
     [other("region: {}"), /^teams\/2.yaml:1:1: .*did you mean "regions"/],
     [listing("[gone.yaml, teams/*]"), /^r.yaml:2:11: cannot read gone.yaml: no such file/],
     [listing("[teams/*, gone/*.yaml]"), /^r.yaml:2:20: include "gone\/\*.yaml" matches no file/],
+    [listing("teams/{1,2}.yaml"), /^r.yaml:2:10: cannot read teams\/2.yaml: no such file/],
+    [listing(`[teams/*, "${"{a,b}".repeat(9)}"]`), /^r.yaml:2:20: .*the limit of 256 alternatives/],
     [listing("[teams/*, teams]"), /^r.yaml:2:20: cannot read teams: it is a folder/],
     [listing("[teams/*, r.yaml]"), /^r.yaml:2:20: .*the main file itself/],
     [listing("[teams/*, {}]"), /^r.yaml:2:20: .*must be a path or a glob/],
@@ -131,6 +134,18 @@ describe("a fault gives its file and line, and leaves the revocations of all fil
     symlinkSync("..data/2.yaml", join(folder, "teams/2.yaml"));
     expect(load()).toMatchObject({
       faults: [expect.stringMatching(/cannot read teams\/2.yaml/)],
+      revoked: ["a/x"],
+    });
+  });
+
+  test("also a link to a folder that is gone", () => {
+    const { load, folder } = open({
+      "r.yaml": main("teams/*/*.yaml"),
+      "teams/1/1.yaml": team({ x: REVOKED }),
+    });
+    symlinkSync("../unmounted", join(folder, "teams/2"));
+    expect(load()).toMatchObject({
+      faults: [expect.stringMatching(/^r.yaml:2:10: .*cannot list teams\/2: no such file/)],
       revoked: ["a/x"],
     });
   });
@@ -177,6 +192,12 @@ describe("a fault gives its file and line, and leaves the revocations of all fil
 
 test("an include that is left empty removes nothing", () => {
   expect(open({ "r.yaml": main("") }).load().faults).toEqual([expect.stringMatching(/include has no value/)]);
+});
+
+test("an included file that is given as the main one is called that", () => {
+  expect(open({ "r.yaml": team({ x: LIVE }) }).load().faults).toEqual([
+    expect.stringMatching(/^r.yaml:1:1: .*if it is an included file/),
+  ]);
 });
 
 test("validate counts the entries of all files", async () => {
