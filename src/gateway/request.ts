@@ -15,7 +15,7 @@ const withoutPunctuation = (name: string): string => name.replace(/[^a-z\d]/g, "
 
 const IDENTITY_HEADER_LETTERS = new Set(IDENTITY_HEADERS.map(withoutPunctuation));
 
-/** A real preflight has no credentials, and cannot ask a framework to treat it as another method. */
+/** A real preflight has no credentials, opens no tunnel, and cannot ask a framework to treat it as another method. */
 const NOT_IN_A_PREFLIGHT = new Set(
   ["authorization", "cookie", "upgrade", "x-http-method", "x-http-method-override", "x-method-override"].map(
     withoutPunctuation,

@@ -259,6 +259,8 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
     expect(reached.at(-1)).toMatchObject({ name: "london1", path: "/internal/cors/a" });
     expect(reached.at(-1).identity).toEqual({});
     expect(await call(API, "/internal/a", headers, { method: "OPTIONS" })).toMatch(/^401/);
+    const upgrade = { ...headers, connection: "upgrade", upgrade: "websocket" };
+    expect(await call(API, "/internal/cors/a", upgrade, { method: "OPTIONS" })).toMatch(/^401/);
     expect(await call(API, "/internal/cors/a", { ...headers, "x-forwarded-method": "OPTIONS" })).toMatch(
       /^401/,
     );
