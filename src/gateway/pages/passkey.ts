@@ -30,8 +30,8 @@ manager. Saving it in the same place replaces the first.</small></p>
 <p>Give this command to whoever keeps the registry. It holds nothing secret, and this page cannot show it again.</p>
 <pre id="command"></pre>
 <p><button id="copy" class="primary">Copy the command</button> <span id="copied" role="status"></span></p>
-<p>If you already have a key or a passkey in the registry, ask them to append <code>--rotate</code>, which keeps both.
-Once they have added it, you can <a href="/">sign in</a>.</p>
+<p>If your name is already in the registry, ask them to append <code>--rotate</code>, which keeps your other keys. If one
+was lost or revoked, ask for <code>--replace</code>, which removes them. You can then <a href="/">sign in</a>.</p>
 <h2>Public key</h2>
 <p>The manager's form takes the key as it stands here. Its fingerprint is <code id="fingerprint"></code>.</p>
 <pre id="publickey"></pre>
