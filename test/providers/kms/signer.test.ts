@@ -142,6 +142,16 @@ test.each(["silent", "throttled", "5xx"])("gives up at the signal while KMS is %
   expect(await signing).toBe(stop.signal.reason);
 });
 
+test("a failure ends the signatures that are waiting to retry", async () => {
+  const { fake, signer } = await start({ backoff: 100_000, maxThrottleWait: Infinity });
+  fake.inject("sign", "throttled");
+  const waiting = signer.sign(CLAIMS).catch((error) => error);
+  await expect.poll(() => fake.count("sign"), { interval: 5 }).toBe(1);
+  fake.inject("sign", "denied");
+  await expect(signer.sign(CLAIMS)).rejects.toThrow(/was denied/);
+  expect((await waiting).message).toMatch(/was denied/);
+});
+
 test.each([
   ["ECC_NIST_P256", "SIGN_VERIFY"],
   ["RSA_2048", "SIGN_VERIFY"],
