@@ -31,7 +31,7 @@ export async function openProvider(target: Target, registryName: string, log?: L
       return new Route53(target, registryName, access, {}, log);
     }
     case "cloudflare": {
-      const access = { ...cloudflareAccess(), baseURL: secretVariable("CLOUDFLARE_BASE_URL"), proxyFor };
+      const access = { ...cloudflareAccess(), baseURL: cloudflareEndpoint(), proxyFor };
       const { Cloudflare } = await import("../../providers/cloudflare/provider.js");
       return new Cloudflare(target, registryName, access, {}, log);
     }
@@ -49,6 +49,18 @@ function headerVariable(name: string): string | undefined {
   throw new RegionError(
     "invalid_settings",
     `${name} holds a space, a line break or a quote; set it to the bare value`,
+  );
+}
+
+/** The error of `fetch` for a URL that it cannot use would repeat the URL, password and all. */
+function cloudflareEndpoint(): string | undefined {
+  const text = secretVariable("CLOUDFLARE_BASE_URL");
+  if (text === undefined) return undefined;
+  const url = /^https?:/i.test(text) && URL.canParse(text) ? new URL(text) : undefined;
+  if (url && !url.username && !url.password) return text;
+  throw new RegionError(
+    "invalid_settings",
+    "CLOUDFLARE_BASE_URL must be an HTTP or HTTPS URL with no user name or password; correct it, or unset it",
   );
 }
 

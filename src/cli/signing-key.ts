@@ -29,6 +29,9 @@ interface KeySource {
 /** A key from a pipe, as in `--key <(vault read …)`, can be read only once. */
 const piped = new Map<string, string>();
 
+/** A bare ARN counts too, so that its error gives the right spelling and does not speak of a missing file. */
+const namesKmsKey = (text: string): boolean => isKmsReference(text) || /^arn:aws[a-z-]*:kms:/.test(text);
+
 function isPipe(path: string): boolean {
   const stats = existsSync(path) ? statSync(path) : undefined;
   return stats !== undefined && !stats.isFile() && !stats.isDirectory();
@@ -49,7 +52,7 @@ function findKeySource(
   touch?: (path: string) => void,
 ): KeySource | undefined {
   if (key !== undefined) {
-    return isKmsReference(key) ? { text: key, origin: "--key" } : readKeyFile(key, touch);
+    return namesKmsKey(key) ? { text: key, origin: "--key" } : readKeyFile(key, touch);
   }
   const pasted = secretVariable(KEY_VARIABLE);
   if (pasted) return { text: pasted, origin: KEY_VARIABLE };
@@ -79,7 +82,7 @@ export function findSigningKey(
 ): Signer | undefined {
   const source = findKeySource(options, registry, touch);
   if (!source) return undefined;
-  if (isKmsReference(source.text)) {
+  if (namesKmsKey(source.text)) {
     const reference = kmsReferenceIn(source);
     return kmsSigner(pinnedKey(options, registry), () => openKmsKey(reference));
   }

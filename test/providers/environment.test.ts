@@ -15,6 +15,13 @@ const NO_KEYS = { AWS_ACCESS_KEY_ID: "", AWS_SECRET_ACCESS_KEY: "" };
 const profile = ({ accessKeyId, secretAccessKey }) =>
   `[default]\naws_access_key_id = ${accessKeyId}\naws_secret_access_key = ${secretAccessKey}\n`;
 
+test("a password in an endpoint's URL reaches no message", async () => {
+  const { run, env } = await site(REGIONS);
+  const CLOUDFLARE_BASE_URL = env.CLOUDFLARE_BASE_URL.replace("//", "//ci:hunter2@");
+  const { code, stdout, stderr } = await run(["plan", "--target", "cf"], { CLOUDFLARE_BASE_URL });
+  expect([code, stdout + stderr]).toEqual([1, expect.not.stringContaining("hunter2")]);
+});
+
 describe("an outbound proxy", () => {
   test("carries every request to both APIs, with its password", async () => {
     const [{ run, aws, cf, expectInStep }, proxy] = [await site(REGIONS), await startForwardProxy()];

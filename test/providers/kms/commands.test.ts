@@ -104,6 +104,13 @@ test("the flag comes before the environment, that before the setting, and that b
   }
 });
 
+test("a bare ARN is refused with the right spelling", async () => {
+  const { run } = await kmsSite();
+  const refusal = { code: 1, stderr: expect.stringContaining("must be awskms:///") };
+  expect(await run(["export", "--key", FakeKms.arn])).toMatchObject(refusal);
+  expect(await run(["export"], { REGION_REGISTRY_KEY: FakeKms.arn })).toMatchObject(refusal);
+});
+
 test("KMS is reached through the proxy", async () => {
   const [{ run, kms }, proxy] = [await kmsSite(), await startForwardProxy()];
   expect(await run(["export"], { HTTP_PROXY: proxy.url })).toMatchObject({ code: 0 });
