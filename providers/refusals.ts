@@ -13,8 +13,8 @@ export class Refusals {
     this.#denials.noteRead();
   }
 
-  /** Runs `write`, which sends this batch. */
-  async around<T>(batch: readonly Change[], write: () => Promise<T>): Promise<T> {
+  /** Runs `write`, which sends this batch, unless earlier denials show that it is not worth a request. */
+  async attemptWrite<T>(batch: readonly Change[], write: () => Promise<T>): Promise<T> {
     this.#denials.check(batch);
     try {
       const result = await write();

@@ -32,6 +32,9 @@ function backoffAfter(failures: number, first: number): number {
  * Makes the calls to one target: paced, with a deadline, and repeated where that is safe. The SDKs' own
  * retries are off, because they resend a write that may have been applied, their timeouts end when the
  * headers arrive, and a revocation could not cut their pauses short.
+ *
+ * A call that is given an `interrupt` signal is one that must make way for a revocation, such as a batch of
+ * additions. A call with none, which is a read or a withdrawal, is one that a revocation may be waiting for.
  */
 export class Requester {
   readonly #service: string;
@@ -106,9 +109,10 @@ export class Requester {
     }
   }
 
-  /** A request that can be interrupted is not one that a revocation needs. */
+  /** Whether a revocation came lately and may be waiting for this call. */
   #isUrgent(interrupt: AbortSignal | undefined): boolean {
-    return interrupt === undefined && performance.now() < this.#urgentUntil;
+    const isNeededToRevoke = interrupt === undefined;
+    return isNeededToRevoke && performance.now() < this.#urgentUntil;
   }
 
   /** Calls that are throttled together share one line of the log. */
@@ -134,31 +138,31 @@ export class Requester {
     interrupt: AbortSignal | undefined,
   ): Promise<T> {
     const { backoff, maxThrottleWait } = this.#timing;
-    const afresh = () => ({
+    const newRetryState = () => ({
       throttled: 0,
       unanswered: 0,
       waited: 0,
       revocation: this.#nextRevocation.signal,
     });
-    for (let tally = afresh(); ; ) {
+    for (let retries = newRetryState(); ; ) {
       await this.wait(this.#limiter.take(1), signal, interrupt);
       try {
         return await attempt();
       } catch (error) {
-        if (tally.revocation.aborted) tally = afresh();
+        if (retries.revocation.aborted) retries = newRetryState();
         if (error instanceof Throttled) {
           const requested = this.#isUrgent(interrupt) ? 0 : error.retryAfter;
-          const wait = requested + backoffAfter(++tally.throttled, backoff);
-          tally.waited += wait;
-          if (tally.waited > maxThrottleWait) {
+          const wait = requested + backoffAfter(++retries.throttled, backoff);
+          retries.waited += wait;
+          if (retries.waited > maxThrottleWait) {
             throw new Error(`${error.message}; try later, or find what else is using up the allowance`);
           }
           await this.#logAndWait(error.message, wait, signal, interrupt);
         } else if (error instanceof Unanswered && maxUnanswered > 1) {
-          if (++tally.unanswered === maxUnanswered) {
+          if (++retries.unanswered === maxUnanswered) {
             throw new Error(`${error.message} (tried ${maxUnanswered} times)`);
           }
-          await this.wait(backoffAfter(tally.unanswered, backoff), signal, interrupt);
+          await this.wait(backoffAfter(retries.unanswered, backoff), signal, interrupt);
         } else throw error;
       }
     }

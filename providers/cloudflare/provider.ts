@@ -79,7 +79,7 @@ export class Cloudflare implements Provider {
   async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
     const operations = operationsOf(batch, this.#writtenIds);
     const { result } = await this.#refusals
-      .around(batch, () => this.#write(operations, signal, interrupt))
+      .attemptWrite(batch, () => this.#write(operations, signal, interrupt))
       .catch((error: unknown) => {
         if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
         throw error;

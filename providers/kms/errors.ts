@@ -7,7 +7,7 @@ export const NEEDS_P521 =
   "a registry signs with P-521, so create a key with the spec ECC_NIST_P521 and the usage SIGN_VERIFY";
 
 /** The cause and the remedy of each error that will not pass by itself. Each follows the key's name. */
-const LASTING: Readonly<Record<string, string>> = {
+const PERMANENT_ERRORS: Readonly<Record<string, string>> = {
   NotFoundException: "does not exist; check the id or alias, the AWS account and the region",
   InvalidArnException: "has no valid ARN; copy it again from KMS",
   DisabledException: 'is disabled; enable it with "aws kms enable-key"',
@@ -18,7 +18,7 @@ const LASTING: Readonly<Record<string, string>> = {
 };
 
 /** The cause of each error that is worth a retry. */
-const PASSING: Readonly<Record<string, string>> = {
+const TRANSIENT_ERRORS: Readonly<Record<string, string>> = {
   KeyUnavailableException: "is unavailable at the moment",
   DependencyTimeoutException: "could not be used, as KMS timed out",
   KMSInternalException: "could not be used, as KMS had an internal error",
@@ -28,10 +28,10 @@ const PASSING: Readonly<Record<string, string>> = {
 export function explain(error: AwsError, keyId: string, action: string): Error {
   const { name, message } = error;
   const key = `the KMS key ${keyId}`;
-  if (Object.hasOwn(LASTING, name)) return new Error(`${key} ${LASTING[name]} (${name})`);
-  if (Object.hasOwn(PASSING, name)) {
+  if (Object.hasOwn(PERMANENT_ERRORS, name)) return new Error(`${key} ${PERMANENT_ERRORS[name]} (${name})`);
+  if (Object.hasOwn(TRANSIENT_ERRORS, name)) {
     return new Unanswered(
-      `${key} ${PASSING[name]} (${name}); try again later, and check the AWS status page`,
+      `${key} ${TRANSIENT_ERRORS[name]} (${name}); try again later, and check the AWS status page`,
     );
   }
   if (isAccessDenied(error)) {

@@ -29,10 +29,10 @@ export class KmsKey {
   readonly #requester: Requester;
 
   constructor(id: string, access: AwsAccess, timing: Partial<Timing> = {}, log?: Log) {
-    const settled = { ...TIMING, ...timing };
+    const fullTiming = { ...TIMING, ...timing };
     this.id = id;
-    this.#connection = new AwsConnection((settings) => new KMSClient(settings), access, settled.deadline);
-    this.#requester = new Requester(SERVICE, settled, log);
+    this.#connection = new AwsConnection((settings) => new KMSClient(settings), access, fullTiming.deadline);
+    this.#requester = new Requester(SERVICE, fullTiming, log);
   }
 
   /** Throws unless this is a P-521 key for signing. */

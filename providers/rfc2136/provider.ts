@@ -90,7 +90,7 @@ export class Rfc2136 implements Provider {
       askTcp(server, request, { signal: deadline, key: this.#key }).catch((error: unknown) => {
         throw this.#explainUpdateFailure(error);
       });
-    await this.#refusals.around(batch, async () => {
+    await this.#refusals.attemptWrite(batch, async () => {
       const { rcode } = await this.#requester.write(send, signal, interrupt).catch((error: unknown) => {
         if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
         throw error;
@@ -144,7 +144,7 @@ export class Rfc2136 implements Provider {
       case RCODE.NXRRSET:
       case RCODE.YXRRSET:
         return new Conflict(`${refusal}: a record is not as it was read`);
-      // A passing fault, or a limit of the server's that one name is over. Trying again tells which.
+      // A transient fault, or a limit of the server's that one name is over. Trying again tells which.
       case RCODE.SERVFAIL:
         return new Conflict(`${refusal}; see the server's log`);
       // An update policy can refuse single names.

@@ -5,9 +5,12 @@ import {
 } from "@aws-sdk/client-route-53";
 import type { Listing } from "../../src/reconcile/provider.js";
 import { isWithin } from "../../src/records/names.js";
-import { parseTxt } from "../../src/records/txt.js";
+import { type EscapeRadix, parseTxt } from "../../src/records/txt.js";
 import { ListingBuilder, namesBetween, plainName } from "../listing.js";
 import { type Api, incomplete } from "./api.js";
+
+/** Route 53 writes a byte as `\ooo` in octal, where zone files use decimal. */
+export const OCTAL_ESCAPES: EscapeRadix = 8;
 
 export interface Zone {
   readonly id: string;
@@ -84,7 +87,7 @@ function add(listing: ListingBuilder, set: ResourceRecordSet): void {
   else if (obstacle) listing.blocked.set(name, obstacle);
   else {
     for (const { Value: stored = "" } of ResourceRecords) {
-      listing.addTxt(name, { text: parseTxt(stored, 8), ttl, stored });
+      listing.addTxt(name, { text: parseTxt(stored, OCTAL_ESCAPES), ttl, stored });
     }
   }
 }

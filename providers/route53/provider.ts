@@ -16,7 +16,7 @@ import { Refusals } from "../refusals.js";
 import type { Timing } from "../requester.js";
 import { Api, incomplete } from "./api.js";
 import { ROUTE53_LIMITS } from "./limits.js";
-import { listSubtree, type Zone } from "./list.js";
+import { listSubtree, OCTAL_ESCAPES, type Zone } from "./list.js";
 import { findZone } from "./zone.js";
 
 export interface Route53Timing extends Timing {
@@ -87,7 +87,7 @@ export class Route53 implements Provider {
     const changes = batch.flatMap((change) => replaceSet(change, this.#writtenTtls.get(change.name)));
     if (changes.length === 0) return;
     const { id } = await this.#findZone(signal);
-    await this.#refusals.around(batch, () => this.#write(id, changes, signal, interrupt));
+    await this.#refusals.attemptWrite(batch, () => this.#write(id, changes, signal, interrupt));
     for (const { name, ttl } of batch) this.#writtenTtls.set(name, ttl);
   }
 
@@ -149,7 +149,9 @@ export class Route53 implements Provider {
 /** DELETE fails unless the set is exactly as read, so the pair is a compare-and-swap. UPSERT is not. */
 function replaceSet({ name, before, after, ttl }: Change, liveTtl = before[0]?.ttl): SetChange[] {
   const step = (Action: "DELETE" | "CREATE", records: readonly TxtRecord[], TTL?: number): SetChange[] => {
-    const ResourceRecords = records.map(({ text, stored }) => ({ Value: stored ?? formatTxt(text, 8) }));
+    const ResourceRecords = records.map(({ text, stored }) => ({
+      Value: stored ?? formatTxt(text, OCTAL_ESCAPES),
+    }));
     if (ResourceRecords.length === 0) return [];
     return [{ Action, ResourceRecordSet: { Name: `${name}.`, Type: "TXT", TTL, ResourceRecords } }];
   };

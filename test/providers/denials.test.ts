@@ -23,7 +23,7 @@ async function restricted(regions, stale = []) {
     return read(signal);
   };
   provider.apply = (batch, signal) =>
-    refusals.around(batch, async () => {
+    refusals.attemptWrite(batch, async () => {
       policy.requests.push(batch.map(({ name }) => name));
       if (!batch.every(({ name }) => policy.allows(name))) throw new Denied("not allowed");
       await apply(batch, signal);

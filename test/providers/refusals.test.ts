@@ -12,7 +12,7 @@ function target(refusal) {
   const self = { refusals: new Refusals(), requests: 0, written: [], send };
   async function send(batch) {
     try {
-      await self.refusals.around(batch, async () => {
+      await self.refusals.attemptWrite(batch, async () => {
         self.requests++;
         const error = batch.map(({ name }) => refusal(name)).find(Boolean);
         if (error) throw error;
