@@ -11,21 +11,23 @@ export interface Timing {
   readonly deadline: number;
   /** The first pause after a failure. Each further one is twice as long. */
   readonly backoff: number;
-  /** How long one call may spend being throttled. */
+  /** The longest such pause. The default is 20 seconds. */
+  readonly maxBackoff?: number;
+  /** How long one call may spend being throttled, counted from when any call last succeeded. */
   readonly maxThrottleWait: number;
   readonly requests: Rate;
 }
 
 const READ_ATTEMPTS = 4;
-const LONGEST_BACKOFF_MS = 20_000;
+const DEFAULT_MAX_BACKOFF_MS = 20_000;
 /** For this long after a revocation, a service that asks us to wait is tried on our own back-off instead. */
 const URGENT_MS = 60_000;
 /** A read that keeps a revocation waiting for this long is sent a second time. */
 const HEDGE_AFTER_MS = 1000;
 
 /** The pause after the failure with this number, counted from 1: exponential, with jitter. */
-function backoffAfter(failures: number, first: number): number {
-  return Math.min(LONGEST_BACKOFF_MS, first * 2 ** (failures - 1)) * (1 - Math.random() / 2);
+function backoffAfter(failures: number, { backoff, maxBackoff = DEFAULT_MAX_BACKOFF_MS }: Timing): number {
+  return Math.min(maxBackoff, backoff * 2 ** (failures - 1)) * (1 - Math.random() / 2);
 }
 
 /**
@@ -44,6 +46,7 @@ export class Requester {
   #nextRevocation = new AbortController();
   #urgentUntil = 0;
   #throttledCalls = 0;
+  #successes = 0;
 
   constructor(service: string, timing: Timing, log?: Log) {
     this.#service = service;
@@ -86,7 +89,7 @@ export class Requester {
       return await this.#repeat(() => this.#send(send, signal), 1, signal, interrupt);
     } catch (error) {
       // The write may still be on its way in, and the read that follows should see it.
-      if (error instanceof Unanswered) await pause(backoffAfter(2, this.#timing.backoff), signal);
+      if (error instanceof Unanswered) await pause(backoffAfter(2, this.#timing), signal);
       throw error;
     }
   }
@@ -137,24 +140,28 @@ export class Requester {
     signal: AbortSignal,
     interrupt: AbortSignal | undefined,
   ): Promise<T> {
-    const { backoff, maxThrottleWait } = this.#timing;
     const newRetryState = () => ({
       throttled: 0,
       unanswered: 0,
       waited: 0,
+      successes: this.#successes,
       revocation: this.#nextRevocation.signal,
     });
     for (let retries = newRetryState(); ; ) {
       await this.wait(this.#limiter.take(1), signal, interrupt);
       try {
-        return await attempt();
+        const result = await attempt();
+        this.#successes++;
+        return result;
       } catch (error) {
         if (retries.revocation.aborted) retries = newRetryState();
         if (error instanceof Throttled) {
           const requested = this.#isUrgent(interrupt) ? 0 : error.retryAfter;
-          const wait = requested + backoffAfter(++retries.throttled, backoff);
-          retries.waited += wait;
-          if (retries.waited > maxThrottleWait) {
+          const wait = requested + backoffAfter(++retries.throttled, this.#timing);
+          // While other calls get through, the service is only slow, and this call was unlucky.
+          retries.waited = wait + (retries.successes === this.#successes ? retries.waited : 0);
+          retries.successes = this.#successes;
+          if (retries.waited > this.#timing.maxThrottleWait) {
             throw new Error(`${error.message}; try later, or find what else is using up the allowance`);
           }
           await this.#logAndWait(error.message, wait, signal, interrupt);
@@ -162,7 +169,7 @@ export class Requester {
           if (++retries.unanswered === maxUnanswered) {
             throw new Error(`${error.message} (tried ${maxUnanswered} times)`);
           }
-          await this.wait(backoffAfter(retries.unanswered, backoff), signal, interrupt);
+          await this.wait(backoffAfter(retries.unanswered, this.#timing), signal, interrupt);
         } else throw error;
       }
     }

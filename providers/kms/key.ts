@@ -13,7 +13,10 @@ import { explain, NEEDS_P521, SERVICE } from "./errors.js";
 const TIMING: Timing = {
   deadline: 10_000,
   backoff: 250,
-  maxThrottleWait: 120_000,
+  // KMS counts requests by the second, so a much longer pause gains nothing.
+  maxBackoff: 3000,
+  // A daemon reports that it cannot sign only after this long.
+  maxThrottleWait: 30_000,
   // An account has 1,000 ECC operations a second in each region, which it shares among all its users.
   requests: { burst: 100, perSecond: 500 },
 };

@@ -100,3 +100,16 @@ test.each([
   expect(send.mock.calls.map(([signal]) => signal.aborted)).toContain(true);
   expect(vi.getTimerCount()).toBeLessThanOrEqual(1);
 });
+
+test("a throttled call gives up only once no other call gets through either", async () => {
+  const requester = new Requester("API", { ...TIMING, maxBackoff: 3000, maxThrottleWait: 30_000 });
+  const onFailure = vi.fn();
+  requester.read(failing(new Throttled("throttling")), never).catch(onFailure);
+  for (let round = 0; round < 6; round++) {
+    await advance(20_000);
+    await requester.read(async () => "done", never);
+  }
+  expect(onFailure).not.toHaveBeenCalled();
+  await advance(35_000);
+  expect(onFailure).toHaveBeenCalledOnce();
+});
