@@ -33,7 +33,29 @@ const ACTION = weighted(
   [1, actions(["clock"], ["+2 min", "+45 min", "+120 min", "-30 min"])],
   [1, actions(["wait"], ["1 min", "2 min"])],
 );
-const STEPS = fc.array(fc.array(ACTION, { minLength: 1, maxLength: 3 }), { maxLength: 30, size: "max" });
+const STEP = fc.array(ACTION, { minLength: 1, maxLength: 3 });
+
+/** Things that go together in real life, and that independent choices would seldom put together. */
+const EPISODE = fc.constantFrom(
+  [["revoke: r1/a"], ["delete lines: r1/a"]],
+  [["restore: r1/a"], ["aws: down", "cf: down"]],
+  [["aws: down", "wait: 2 min"], ["revoke: r1/a"], ["aws: up"]],
+  [["file: syntax error"], ["daemon: stop"], ["aws: up", "cf: up"]],
+  [
+    [
+      "file: valid",
+      "signing key: present",
+      "disk: working",
+      "aws: up",
+      "cf: up",
+      "restore: r1",
+      "restore: r1/a",
+    ],
+  ],
+);
+const STEPS = fc
+  .array(weighted([3, STEP.map((step) => [step])], [1, EPISODE]), { maxLength: 25, size: "max" })
+  .map((episodes) => episodes.flat());
 const SETTINGS = fc.record({ lease: fc.boolean(), final: fc.boolean() }, { noNullPrototype: true });
 
 test.each(["serve", "sync"])(

@@ -7,6 +7,7 @@ import { isValid, KEYS, readableEntries, regionOf } from "./file.js";
 
 /**
  * - `accepted`: the entries of the last valid file.
+ * - `lastListed`: each entry as it was when a valid file last listed it.
  * - `ended`: for each entry that was revoked or has expired, which of the two. Only a valid file that lists the
  *   entry as active takes it out of this map.
  * - `remembers`: false from a restart that followed a failing disk, until the next valid file.
@@ -14,6 +15,7 @@ import { isValid, KEYS, readableEntries, regionOf } from "./file.js";
  */
 export const NOTHING_KNOWN = {
   accepted: new Map(),
+  lastListed: new Map(),
   ended: new Map(),
   remembers: true,
   forgotten: new Set(),
@@ -41,7 +43,8 @@ export function afterReading(known, file, now) {
     ended.delete(id);
     forgotten.delete(id);
   }
-  return { accepted: new Map(entries), ended, remembers: true, forgotten };
+  const lastListed = new Map([...known.lastListed, ...entries]);
+  return { accepted: new Map(entries), lastListed, ended, remembers: true, forgotten };
 }
 
 /** A failing disk costs persistence, so the next daemon need know no more than the file tells it. */
@@ -66,8 +69,8 @@ export function isWanted({ accepted, ended }, id) {
 }
 
 /** Whether these claims have the key that the last valid file gives the entry. A region has none. */
-export function hasCurrentKey({ accepted }, id, claims) {
-  return claims.publickey === undefined || claims.publickey === KEYS[accepted.get(id)?.key];
+export function hasCurrentKey({ lastListed }, id, claims) {
+  return claims.publickey === undefined || claims.publickey === KEYS[lastListed.get(id).key];
 }
 
 /** Whether a place may go from holding one version of an entry to another. Either may be undefined. */
@@ -76,8 +79,8 @@ export function mayChange(known, { id, from, to, time }) {
     const isRenewal = from !== undefined && from.publickey === to.publickey;
     return isRenewal || (isWanted(known, id) && hasCurrentKey(known, id, to));
   }
-  const isRegionListed = known.accepted.has(regionOf(id));
-  // The removal guard keeps what a file has lost by being cut short.
-  if (!isRegionListed) return known.ended.has(id) || known.ended.has(regionOf(id)) || from.exp <= time;
-  return !isWanted(known, id) || !hasCurrentKey(known, id, from) || from.exp <= time;
+  if (from.exp <= time || !hasCurrentKey(known, id, from)) return true;
+  // No edit deletes a region. If one is missing, the file was cut short, and the removal guard must keep it.
+  if (known.accepted.has(regionOf(id))) return !isWanted(known, id);
+  return [id, regionOf(id)].some((each) => known.ended.has(each) || known.lastListed.get(each).exp <= time);
 }

@@ -106,7 +106,7 @@ class Simulation {
     if (isStart) await host.start(this.#command, this.#folder);
     await this.#clock.wait(Math.max(PROMPTLY_MS, ...waits));
     // What expires in the last moment of the step may or may not have gone.
-    this.#known = afterReading(history[2], this.#file, Date.now() - 1);
+    this.#known = host.isRunning ? afterReading(history[2], this.#file, Date.now() - 1) : history[2];
 
     this.#checkChanges([...history, this.#known], isStart);
     this.#checkThatItRuns();
@@ -210,7 +210,7 @@ class Simulation {
     // A saved entry whose key the file no longer has is left out, even if the file has faults.
     if (isSavedZone && !to && hasOtherKey(from)) return true;
     // What was published while the disk failed is not in the saved zone, and takes a file and a key to sign again.
-    const canSignAgain = known.remembers && this.#signingKey === "present";
+    const canSignAgain = this.#file.fault === undefined && this.#signingKey === "present";
     if (isSavedZone && !to && this.#hasStaleState && !canSignAgain) return true;
     if (known.remembers) return false;
     if (!to) {
@@ -218,8 +218,10 @@ class Simulation {
       const unreadable = { fault: "syntax error" };
       return this.#perhapsSaved.some((saved) => !isWanted(afterReading(saved, unreadable, Date.now()), id));
     }
-    // Stale state that looks current is served, as far as the file does not contradict it.
-    return isSavedZone && this.#wasMisled && !mustBeGone(known, id) && !hasOtherKey(to);
+    // A stale zone is served if the file does not contradict it, and either lists the entry or the zone looks current.
+    return (
+      isSavedZone && (listed !== undefined || this.#wasMisled) && !mustBeGone(known, id) && !hasOtherKey(to)
+    );
   }
 
   #checkThatItRuns() {
