@@ -13,7 +13,7 @@ import { lookups, startServe } from "../support/serve.js";
 import { site } from "../support/site.js";
 
 // A real `serve --sync` and the real SDKs, against the fakes of both APIs. Each round does a few things
-// to it at once, then lets up, and checks that it has come to rest in the right state.
+// to it at once, then ends every fault, and checks that it converges on the right state.
 
 const ROUNDS = Number(process.env.SOAK_ROUNDS ?? 8);
 const HOUR = 3_600_000;
@@ -83,7 +83,7 @@ test("through edits, drift, faults, crashes, a failing disk and clock jumps", {
 
   let daemon = await start();
 
-  async function expectAtRest() {
+  async function expectConverged() {
     const live = (entry) => entry !== undefined && entry.active !== false && !(entry.exp <= now());
     const expected = VOLATILE.map((each) => (live(volatile[each]) ? [volatile[each].publickey] : []));
     const keysIn = (texts) => texts.map((text) => opened(text).publickey ?? text);
@@ -105,10 +105,10 @@ test("through edits, drift, faults, crashes, a failing disk and clock jumps", {
     };
     await expect.poll(observe, { timeout: 50_000, interval: 200 }).toEqual(wanted);
   }
-  await expectAtRest();
+  await expectConverged();
 
   // From here on, the entries that nobody touches are looked at after every API request, and in DNS all the time.
-  const breaches = [];
+  const violations = [];
   const steadyNames = [`_region.r.${NAME}`, ...Object.keys(STEADY).map(nameOf)];
   for (const fake of fakes) {
     const handle = fake.handle.bind(fake);
@@ -116,10 +116,10 @@ test("through edits, drift, faults, crashes, a failing disk and clock jumps", {
       try {
         return handle(request);
       } finally {
-        breaches.push(
+        violations.push(
           ...steadyNames.filter((each) => !fake.values(each).some((value) => decodeEntry(textOf(value)))),
         );
-        if (JSON.stringify(foreignAt(fake)) !== foreign) breaches.push("a foreign record");
+        if (JSON.stringify(foreignAt(fake)) !== foreign) violations.push("a foreign record");
       }
     };
   }
@@ -129,7 +129,7 @@ test("through edits, drift, faults, crashes, a failing disk and clock jumps", {
     // A daemon that was killed does not answer. One that answers must have the entry.
     const texts = await dns.txt(each).catch(() => undefined);
     if (texts) answered++;
-    if (texts && !decodeEntry(texts[0] ?? "")) breaches.push(`${each} in DNS`);
+    if (texts && !decodeEntry(texts[0] ?? "")) violations.push(`${each} in DNS`);
   }, 20);
   onTestFinished(() => clearInterval(watcher));
 
@@ -145,7 +145,7 @@ test("through edits, drift, faults, crashes, a failing disk and clock jumps", {
       }
       write(regions());
     },
-    // The daemon or a fault may get in the way of the meddling, which is as good a round.
+    // This write may lose a race with the daemon, or meet an injected fault. The round is valid either way.
     drift: ({ name, target, texts }) => setTexts(providers[target], nameOf(name), texts).catch(() => {}),
     fault: ({ target, call, fault, times }) => fakes[target].inject(call, fault, { times }),
     async crash() {
@@ -166,8 +166,8 @@ test("through edits, drift, faults, crashes, a failing disk and clock jumps", {
     }
     for (const fake of fakes) fake.heal();
     impose({ disk: null });
-    await expectAtRest();
-    expect(breaches, JSON.stringify(round)).toEqual([]);
+    await expectConverged();
+    expect(violations, JSON.stringify(round)).toEqual([]);
   }
   expect(answered).toBeGreaterThan(ROUNDS);
   expect(await daemon.stop()).toBe(0);

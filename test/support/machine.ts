@@ -1,7 +1,7 @@
 import { renameSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 
-/** A process that is started with `env` has its clock shifted by `offset`, and its writes fail with `disk`. */
+/** In a process started with `env`, `impose` shifts the clock by `offset`, and fails writes with the code `disk`. */
 export function faultyMachine(folder) {
   const path = join(folder, "conditions.json");
   const conditions = { offset: 0, disk: null };

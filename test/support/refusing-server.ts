@@ -2,7 +2,7 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { onTestFinished } from "vitest";
 
-/** The loopback port of a server that answers REFUSED to everything, for what must be given someone to ask. */
+/** Starts a DNS server that refuses every query, so that a resolver needs no real one. Gives its loopback port. */
 export async function startRefusingServer(cleanUp = onTestFinished) {
   const socket = createSocket("udp4", (query, { port, address }) => {
     query.writeUInt16BE(0x8105, 2);

@@ -60,7 +60,7 @@ export async function site(regions, settings = {}, fakeOptions = {}) {
       return result;
     },
 
-    /** The plan is empty, also for a machine with no state. */
+    /** Expects an empty plan at both targets, on a machine with no state. */
     async expectInStep() {
       const { registry } = loadRegistry(join(cwd, "registry.yaml"));
       for (const provider of [openRoute53(aws), openCloudflare(cf)]) {
@@ -74,7 +74,7 @@ export async function site(regions, settings = {}, fakeOptions = {}) {
   return self;
 }
 
-/** A site whose file is published already. That is done in this process, to spare starting another. */
+/** A site whose file is already published at both targets. */
 export async function publishedSite(regions) {
   const made = await site(regions);
   await publisher(openRoute53(made.aws)).publish(regions);
@@ -82,5 +82,5 @@ export async function publishedSite(regions) {
   return made;
 }
 
-/** The same for both targets. */
+/** An expected value that is the same for both targets. */
 export const both = (value) => [value, value];

@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 
-const PATIENCE_MS = 300_000;
+const TIMEOUT_MS = 300_000;
 
-/** Resolves as soon as `condition` holds; one that throws does not hold yet. Benchmarks cannot use Vitest's. */
+/**
+ * Resolves as soon as `condition` holds. A condition that throws is tried again. This exists beside
+ * `vi.waitUntil` because the benchmarks use it too, and they do not run under Vitest.
+ */
 export async function until(condition: () => unknown, everyMs = 5): Promise<void> {
-  const end = performance.now() + PATIENCE_MS;
+  const end = performance.now() + TIMEOUT_MS;
   while (
     !(await Promise.resolve()
       .then(condition)
