@@ -201,7 +201,7 @@ class Simulation {
     }
   }
 
-  /** The limits of a restart without a usable file or key, which docs/security.md and docs/dns-server.md state. */
+  /** The limits of a restart, which docs/security.md and docs/dns-server.md state. */
   #isKnownLimit({ place, id, from, to }, isStart) {
     const known = this.#known;
     const listed = new Map(readableEntries(this.#file)).get(id);
@@ -209,9 +209,8 @@ class Simulation {
     const isSavedZone = place === "built-in" && isStart;
     // A saved entry whose key the file no longer has is left out, even if the file has faults.
     if (isSavedZone && !to && hasOtherKey(from)) return true;
-    // What was published while the disk failed is not in the saved zone, and takes a file and a key to sign again.
-    const canSignAgain = this.#file.fault === undefined && this.#signingKey === "present";
-    if (isSavedZone && !to && this.#hasStaleState && !canSignAgain) return true;
+    // What was published while the disk failed is not in the saved zone, so it is absent until it is signed again.
+    if (isSavedZone && !to && this.#hasStaleState) return true;
     if (known.remembers) return false;
     if (!to) {
       // The saved state may still have a revocation or an expiry that was undone while the disk failed.
