@@ -8,13 +8,13 @@ import { runInSlices, type Steps } from "./steps.js";
 
 /** How long a file that was written in place must rest before what was read from it counts. */
 const SETTLE_MS = 250;
-/** How long events are waited for: before a look, and again before a rename is trusted. */
+/** How long events are waited for: before a check, and again before a rename is trusted. */
 const EVENT_MS = 5;
 const POLL_MS = 1000;
 /** After this many readings during which files changed, it is enough that each file was read whole. */
-const STRICT_TRIES = 2;
+const TRIES_UNTIL_WHOLE_FILES_SUFFICE = 2;
 /** After this many, a file that is still being written counts as unreadable, so that it holds up no other. */
-const PATIENT_TRIES = 4;
+const TRIES_UNTIL_UNREADABLE = 4;
 
 export type Reading<T> = { readonly value: T; readonly error?: undefined } | { readonly error: Error };
 
@@ -24,7 +24,7 @@ export type Reading<T> = { readonly value: T; readonly error?: undefined } | { r
  */
 export type Reader<T> = (touch: (path: string) => void) => T | Promise<T>;
 
-interface Seen {
+interface Snapshot {
   readonly stamp: string;
   /** A missing file counts as empty. */
   readonly kind: "file" | "empty" | "folder";
@@ -40,13 +40,13 @@ function namesIn(folder: string): string {
   }
 }
 
-function see(path: string): Seen {
+function snapshotOf(path: string): Snapshot {
   const { stamp, age, stats } = inspectFile(path);
   if (!stats?.isDirectory()) return { stamp, kind: stats?.size ? "file" : "empty" };
   return { stamp, kind: "folder", names: age <= COARSEST_TICK_MS ? namesIn(path) : undefined };
 }
 
-function* changedSince(seen: ReadonlyMap<string, Seen>): Steps<string[]> {
+function* changedSince(seen: ReadonlyMap<string, Snapshot>): Steps<string[]> {
   const changed: string[] = [];
   for (const [path, { stamp, names }] of seen) {
     if (inspectFile(path).stamp !== stamp || (names !== undefined && namesIn(path) !== names))
@@ -57,7 +57,10 @@ function* changedSince(seen: ReadonlyMap<string, Seen>): Steps<string[]> {
 }
 
 /** The files of `seen` that `other` lacks or has with another stamp. */
-function filesThatDiffer(seen: ReadonlyMap<string, Seen>, other: ReadonlyMap<string, Seen>): string[] {
+function filesThatDiffer(
+  seen: ReadonlyMap<string, Snapshot>,
+  other: ReadonlyMap<string, Snapshot>,
+): string[] {
   const paths: string[] = [];
   for (const [path, { stamp, kind }] of seen) {
     if (kind !== "folder" && other.get(path)?.stamp !== stamp) paths.push(path);
@@ -65,7 +68,7 @@ function filesThatDiffer(seen: ReadonlyMap<string, Seen>, other: ReadonlyMap<str
   return paths;
 }
 
-function* foldersOf(seen: ReadonlyMap<string, Seen>): Iterable<string> {
+function* foldersOf(seen: ReadonlyMap<string, Snapshot>): Iterable<string> {
   const [main] = seen.keys();
   try {
     if (main) yield dirname(realpathSync(main));
@@ -89,12 +92,12 @@ function* foldersOf(seen: ReadonlyMap<string, Seen>): Iterable<string> {
 export class Follower<T> {
   readonly #read: Reader<T>;
   readonly #deliver: (reading: Reading<T>) => void;
-  readonly #watcher = new FolderWatcher(() => this.#prompt());
+  readonly #watcher = new FolderWatcher(() => this.#checkSoon());
   /** What the last reading that counted saw, and when it began. */
-  #settled = { seen: new Map<string, Seen>(), began: 0 };
+  #settled = { seen: new Map<string, Snapshot>(), began: 0 };
   #timer: NodeJS.Timeout | undefined;
   #state: "busy" | "idle" | "closed" = "busy";
-  /** Why the next look should come soon. After "reload", a reading is delivered even if nothing changed. */
+  /** Why the next check should come soon. After "reload", a reading is delivered even if nothing changed. */
   #pending: "nothing" | "event" | "reload" = "nothing";
 
   constructor(read: Reader<T>, deliver: (reading: Reading<T>) => void) {
@@ -109,7 +112,7 @@ export class Follower<T> {
 
   /** Reads again, whether or not anything seems to have changed. */
   reload(): void {
-    this.#prompt();
+    this.#checkSoon();
     this.#pending = "reload";
   }
 
@@ -123,22 +126,22 @@ export class Follower<T> {
     return this.#state === "closed";
   }
 
-  #prompt(): void {
+  #checkSoon(): void {
     if (this.#pending !== "nothing") return;
     this.#pending = "event";
-    if (this.#state === "idle") this.#wait();
+    if (this.#state === "idle") this.#scheduleCheck();
   }
 
   /** With very many files the poll slows down, so that it stays a small part of one core. */
-  #wait(): void {
+  #scheduleCheck(): void {
     this.#state = "idle";
     clearTimeout(this.#timer);
     const { size } = this.#settled.seen;
     const delay = this.#pending === "nothing" ? Math.max(POLL_MS, size / 10) : EVENT_MS;
-    this.#timer = setTimeout(() => void this.#look(), delay).unref();
+    this.#timer = setTimeout(() => void this.#checkForChanges(), delay).unref();
   }
 
-  async #look(): Promise<void> {
+  async #checkForChanges(): Promise<void> {
     const isReload = this.#pending === "reload";
     this.#state = "busy";
     this.#pending = "nothing";
@@ -146,20 +149,20 @@ export class Follower<T> {
     const hasChanged = isReload || (await runInSlices(changedSince(this.#settled.seen))).length > 0;
     if (this.#isClosed()) return;
     if (hasChanged) await this.#readUntilSettled(isReload, false);
-    else this.#wait();
+    else this.#scheduleCheck();
   }
 
   async #readOnce(
     unreadable: ReadonlySet<string>,
-  ): Promise<{ reading: Reading<T>; seen: Map<string, Seen> }> {
-    const seen = new Map<string, Seen>();
+  ): Promise<{ reading: Reading<T>; seen: Map<string, Snapshot> }> {
+    const seen = new Map<string, Snapshot>();
     const touch = (path: string): void => {
       if (unreadable.has(path)) {
-        // No file has this stamp, so the file is tried again at the next look.
+        // No file has this stamp, so the file is tried again at the next check.
         seen.set(path, { stamp: "changing", kind: "empty" });
         throw new RegionError("invalid_file", `cannot read ${printable(path)}: it is still being written`);
       }
-      if (!seen.has(path)) seen.set(path, see(path));
+      if (!seen.has(path)) seen.set(path, snapshotOf(path));
     };
     try {
       return { reading: { value: await this.#read(touch) }, seen };
@@ -174,12 +177,12 @@ export class Follower<T> {
     const unreadable = new Set<string>();
     for (let tries = 1; ; tries++) {
       const began = performance.now();
-      const release = tries > STRICT_TRIES ? holdFile(main) : undefined;
+      const release = tries > TRIES_UNTIL_WHOLE_FILES_SUFFICE ? holdFile(main) : undefined;
       const { reading, seen } = await this.#readOnce(unreadable);
       if (!this.#isClosed()) this.#watcher.watch(foldersOf(seen));
       const wasRenamed = (path: string): boolean =>
         seen.get(path)?.kind === "file" &&
-        see(path).kind === "file" &&
+        snapshotOf(path).kind === "file" &&
         this.#watcher.wasRenamedIntoPlace(path, previous.began, began - SETTLE_MS);
 
       const fresh = filesThatDiffer(seen, previous.seen);
@@ -196,18 +199,19 @@ export class Follower<T> {
       // A folder that changed only matters now if a file went from it, since that file may be back.
       const unsettled = changed.filter((path) =>
         seen.get(path)?.kind === "folder"
-          ? hasLostFile && tries <= STRICT_TRIES
-          : tries <= STRICT_TRIES || !(wasRenamed(path) || (path === main && isMainWhole)),
+          ? hasLostFile && tries <= TRIES_UNTIL_WHOLE_FILES_SUFFICE
+          : tries <= TRIES_UNTIL_WHOLE_FILES_SUFFICE || !(wasRenamed(path) || (path === main && isMainWhole)),
       );
       if (unsettled.length > 0) {
         [main = ""] = seen.keys();
-        for (const path of unsettled) if (tries >= PATIENT_TRIES && path !== main) unreadable.add(path);
+        for (const path of unsettled)
+          if (tries >= TRIES_UNTIL_UNREADABLE && path !== main) unreadable.add(path);
         continue;
       }
 
       this.#settled = { seen, began };
-      if (changed.length > 0) this.#prompt();
-      this.#wait();
+      if (changed.length > 0) this.#checkSoon();
+      this.#scheduleCheck();
       // A temporary file in a followed folder causes a reading, but nothing worth delivering.
       if (mustDeliver || outdated.length > 0 || fresh.length > 0) this.#deliver(reading);
       return;

@@ -43,7 +43,7 @@ export class Problems {
   }
 
   /** False only if no problem lies between two offsets. With many problems it does not look. */
-  mayLieBetween(start: number, end: number): boolean {
+  mayHaveProblemBetween(start: number, end: number): boolean {
     return this.count > 100 || this.#kept.some(({ offset }) => offset >= start && offset <= end);
   }
 

@@ -5,7 +5,7 @@ import type { Steps } from "../input/steps.js";
 import type { PublicKey } from "../records/keys.js";
 import { capabilityName, entryId, isLabel, MAX_NAME_LENGTH, wildcardName } from "../records/names.js";
 import type { Context } from "./context.js";
-import { partialEntry, statedByFiles, statedByTwins } from "./partial.js";
+import { partialEntry, statedByDuplicates, statedByFiles } from "./partial.js";
 import { type ListedCapability, type ListedRegion, lifetimeOf } from "./read-regions.js";
 import { type Capability, type Lifetime, type PartialEntry, type Region, stateOf } from "./registry.js";
 import type { REGION } from "./shapes.js";
@@ -212,11 +212,11 @@ export function* joinPartialEntries(context: Context, files: readonly FileInLoad
       byFile.set(file, twins);
       twins.push(listed.stated);
     }
-    entries.push(partialEntry(id, statedByFiles([...byFile.values()].map(statedByTwins))));
+    entries.push(partialEntry(id, statedByFiles([...byFile.values()].map(statedByDuplicates))));
     for (const copies of capabilityListings(listings)) {
       const [first] = copies;
       if (!isLabel(first.name)) continue;
-      const stated = statedByTwins(copies.map(({ listed }) => listed.stated ?? listed.capability));
+      const stated = statedByDuplicates(copies.map(({ listed }) => listed.stated ?? listed.capability));
       const keys = copies.length === 1 ? allKeysOf(context, first) : undefined;
       if (entries.push(partialEntry(entryId(id, first.name), stated, keys)) % 256 === 0) yield;
     }

@@ -36,7 +36,7 @@ export function agreedValue<T>(nodes: readonly Located[], schema: z.ZodType<T>):
  * What one listing of an entry says of its life. A setting that is left out is undefined. One in doubt has
  * the value that withdraws nothing: `active` is true, `exp` is Infinity and `generation` is NaN.
  */
-export interface Stated {
+export interface StatedLifetime {
   readonly active?: boolean | undefined;
   readonly exp?: number | undefined;
   readonly generation?: number | undefined;
@@ -47,7 +47,7 @@ const latest = (times: readonly number[]): number => times.reduce((a, b) => Math
 const agreed = (numbers: readonly number[]): number => numbers.reduce((a, b) => (a === b ? a : Number.NaN));
 
 /** Combines the settings that are given, and takes those that disagree to be in doubt. */
-function combine(listings: readonly Stated[]): Stated {
+function combine(listings: readonly StatedLifetime[]): StatedLifetime {
   const flags = listings.flatMap(({ active }) => active ?? []);
   const times = listings.flatMap(({ exp }) => exp ?? []);
   const generations = listings.flatMap(({ generation }) => generation ?? []);
@@ -58,7 +58,7 @@ function combine(listings: readonly Stated[]): Stated {
   };
 }
 
-export function statedIn(node: Located): Stated {
+export function statedIn(node: Located): StatedLifetime {
   const read = <T>(key: string, schema: z.ZodType<T>, doubt: T): T[] =>
     valuesOf([node], key).map(({ value }) => schema.safeParse(value).data ?? doubt);
   return combine([
@@ -68,28 +68,28 @@ export function statedIn(node: Located): Stated {
   ]);
 }
 
-/** For twins, of which the author will keep one. What a twin leaves out therefore has its default. */
-export function statedByTwins(twins: readonly Stated[]): Stated {
-  const [first, second] = twins;
+/** For an entry that is listed twice, where the author will keep one copy. What a copy leaves out therefore has its default. */
+export function statedByDuplicates(copies: readonly StatedLifetime[]): StatedLifetime {
+  const [first, second] = copies;
   if (first && !second) return first;
-  const given = combine(twins);
-  const notRevoked = twins.filter(({ active }) => active !== false);
-  // A twin that is revoked is withdrawn by any time, so only the others decide when the entry has expired.
-  const deciding = notRevoked.length > 0 ? notRevoked : twins;
+  const given = combine(copies);
+  const notRevoked = copies.filter(({ active }) => active !== false);
+  // A copy that is revoked is withdrawn by any time, so only the others decide when the entry has expired.
+  const deciding = notRevoked.length > 0 ? notRevoked : copies;
   return {
     active: given.active === undefined ? undefined : notRevoked.length > 0,
     exp: given.exp === undefined ? undefined : latest(deciding.map(({ exp }) => exp ?? Infinity)),
     generation:
-      given.generation === undefined ? undefined : agreed(twins.map(({ generation }) => generation ?? 0)),
+      given.generation === undefined ? undefined : agreed(copies.map(({ generation }) => generation ?? 0)),
   };
 }
 
 /** For the files of one region. A file that leaves a setting out leaves it to the others. */
-export const statedByFiles: (files: readonly Stated[]) => Stated = combine;
+export const statedByFiles: (files: readonly StatedLifetime[]) => StatedLifetime = combine;
 
 export function partialEntry(
   id: string,
-  { active, exp, generation }: Stated,
+  { active, exp, generation }: StatedLifetime,
   keys?: readonly PublicKey[],
 ): PartialEntry {
   return {

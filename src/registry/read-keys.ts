@@ -5,8 +5,8 @@ import { detached, readText } from "../input/text.js";
 import type { Located } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
 import { MAX_KEY_BYTES, parsePrivateKey, parsePublicKey } from "../records/parse-key.js";
+import { canonicalKey } from "./canonical-key.js";
 import { pathFrom } from "./includes.js";
-import { usualKey } from "./usual-key.js";
 
 const MAX_KEYS = 8;
 
@@ -21,7 +21,7 @@ export type ListedKey = { readonly offset: number } & (
 
 function parseKey(text: string, what: string): KeyOrFault {
   try {
-    return usualKey(text) ?? parsePublicKey(text, what);
+    return canonicalKey(text) ?? parsePublicKey(text, what);
   } catch (error) {
     if (!(error instanceof RegionError)) throw error;
     return { fault: detached(error.message), isPrivateKey: holdsPrivateKey(text) };
@@ -83,9 +83,9 @@ export class KeyLister {
   }
 
   #parse(text: string, what: string): KeyOrFault {
-    const usual = text === this.#last?.pem ? this.#last : usualKey(text);
-    this.#last = usual;
-    if (usual) return usual;
+    const canonical = text === this.#last?.pem ? this.#last : canonicalKey(text);
+    this.#last = canonical;
+    if (canonical) return canonical;
     const key = this.#unusual.get(text) ?? parseKey(text, what);
     if ("pem" in key) this.#unusual.set(text, key);
     return key;

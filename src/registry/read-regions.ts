@@ -3,7 +3,7 @@ import { child, type Fields, type Source } from "../input/source.js";
 import type { Steps } from "../input/steps.js";
 import { detached } from "../input/text.js";
 import { isMapping, type Located, withDuplicates } from "../input/yaml-value.js";
-import { pairsOf, type Stated, statedIn, valuesOf } from "./partial.js";
+import { pairsOf, type StatedLifetime, statedIn, valuesOf } from "./partial.js";
 import { KeyLister, type ListedKey } from "./read-keys.js";
 import type { Capability, Lifetime } from "./registry.js";
 import { CAPABILITY_KEYS, LIFETIME, REGION } from "./shapes.js";
@@ -20,7 +20,7 @@ export interface ListedRegion {
   readonly settings: Fields<typeof REGION>;
   /** These count from its name, so that the region can move in the file. */
   readonly settingOffsets: Readonly<Record<string, number>>;
-  readonly stated: Stated;
+  readonly stated: StatedLifetime;
   readonly capabilities: readonly ListedCapability[];
 }
 
@@ -35,7 +35,7 @@ export interface ListedCapability {
   /** Where its keys are given, counting from its name. */
   readonly keysOffset: number;
   /** Undefined unless it has a fault. */
-  readonly stated: Stated | undefined;
+  readonly stated: StatedLifetime | undefined;
   /** The offsets of its lines, or both 0 if the same lines might mean something else in a later version of the file. */
   readonly start: number;
   readonly end: number;

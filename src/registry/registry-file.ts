@@ -47,7 +47,7 @@ const WITHOUT_FAST_PARSER = {
 } satisfies Partial<OpenedFile>;
 
 function earlierVersion({ problems, regions, spans }: RegistryFile): EarlierVersion {
-  const faultless = [...spans].filter(([, { start, end }]) => !problems.mayLieBetween(start, end));
+  const faultless = [...spans].filter(([, { start, end }]) => !problems.mayHaveProblemBetween(start, end));
   return { text: problems.lines.text, regions, spans: new Map(faultless) };
 }
 

@@ -4,8 +4,8 @@ import { isDeepStrictEqual } from "node:util";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parsePublicKey } from "../../src/records/parse-key.js";
+import { canonicalKey } from "../../src/registry/canonical-key.js";
 import { RegistryLoader } from "../../src/registry/load.js";
-import { usualKey } from "../../src/registry/usual-key.js";
 import { many, newPublicKey, registryYaml } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 
@@ -138,10 +138,10 @@ test("a load in slices gives what a load at once does", async () => {
 
 test("a key that the fast check takes is one that OpenSSL takes, in the same spelling", () => {
   for (const key of KEYS.slice(0, 3)) {
-    expect(usualKey(key)).toEqual(parsePublicKey(key));
+    expect(canonicalKey(key)).toEqual(parsePublicKey(key));
     for (let at = 0; at < key.length; at++) {
       const damaged = key.slice(0, at) + (key[at] === "B" ? "C" : "B") + key.slice(at + 1);
-      const taken = usualKey(damaged);
+      const taken = canonicalKey(damaged);
       if (taken) expect(taken).toEqual(parsePublicKey(damaged));
     }
   }

@@ -45,7 +45,7 @@ function isOnCurve(point: string, { p, b }: { p: bigint; b: bigint }): boolean {
 }
 
 /** The key, if the text is a valid one exactly as we publish it. Otherwise `parsePublicKey` must decide. */
-export function usualKey(pem: string): PublicKey | undefined {
+export function canonicalKey(pem: string): PublicKey | undefined {
   const form = FORMS.find(({ spelling }) => spelling.test(pem));
   if (!form) return undefined;
   const hex = der.toString("hex", 0, der.write(pem.slice(BEGIN.length, -END.length), "base64"));
