@@ -85,6 +85,10 @@ const SCENARIOS = {
     ["signing key: present"],
   ],
   "a revocation, and a file that is cut short in the next edit": [["revoke: r2"], ["file: cut short"]],
+  "a restore of an active entry without the signing key, and a crash": [
+    ["signing key: missing", "restore: r1/a"],
+    ["daemon: crash"],
+  ],
 };
 
 describe.each([
