@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import { hasFailed, reconcile } from "../src/reconcile/reconcile.js";
+import { hasFailed } from "../src/reconcile/outcome.js";
+import { reconcile } from "../src/reconcile/reconcile.js";
 import { VerifiedRecordCache } from "../src/reconcile/verified-cache.js";
 import { loadRegistry } from "../src/registry/load.js";
 import { CachingSigner } from "../src/signing/caching-signer.js";

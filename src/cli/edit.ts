@@ -39,8 +39,9 @@ export async function runEdit(
     const { diffLines } = await import("../registry/edit/diff.js");
     console.log(diffLines(draft).join("\n"));
   } else console.log(done);
-  if (!dryRun && draft.hasIncludes)
+  if (!dryRun && draft.hasIncludes) {
     for (const { path } of draft.files) console.error(`Wrote ${printable(path)}.`);
+  }
   for (const warning of [...draft.warnings, ...warnings]) console.error(`warning: ${warning}`);
   if (draft.faults.length > 0) {
     console.error("warning: other faults remain, and only revocations are published until they are fixed:");

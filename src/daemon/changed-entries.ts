@@ -1,4 +1,4 @@
-import { hasFailed, type Outcome } from "../reconcile/reconcile.js";
+import { hasFailed, type Outcome } from "../reconcile/outcome.js";
 
 type Ids = ReadonlySet<string> | undefined;
 

@@ -64,6 +64,7 @@ export class Daemon {
   /** State that may be stale is not saved again, as it would then pass for current. */
   #isWorthSaving: boolean;
   #saving: Promise<void> = Promise.resolve();
+  #hasStarted = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -116,13 +117,18 @@ export class Daemon {
     this.#builtIn?.configure(registry, source);
     this.#matchWorkersToTargets();
     const changedIds = signsAlike(signedBefore, this.#signing) ? update.changedIds : undefined;
-    const revokes = update.revokes || (this.#timer === undefined && before.revocations.size > 0);
-    this.#notify({ ...update, changedIds, revokes }, reading.registry ? "valid file" : "faulty file", now);
+    const takesKeyAway = update.takesKeyAway || (!this.#hasStarted && before.revocations.size > 0);
+    this.#notify(
+      { ...update, changedIds, takesKeyAway },
+      reading.registry ? "valid file" : "faulty file",
+      now,
+    );
+    this.#hasStarted = true;
   }
 
   /** Gives each target a pass, though nothing in the file has changed. */
   wake(): void {
-    this.#notify({ state: this.#desired, changedIds: undefined, revokes: false }, "other", Date.now());
+    this.#notify({ state: this.#desired, changedIds: undefined, takesKeyAway: false }, "other", Date.now());
   }
 
   /** A region's entry and one capability's, for the HTTPS registry. */
@@ -159,20 +165,21 @@ export class Daemon {
     const { openTarget, intervalMs, force, log, onProgress } = this.#options;
     const { targets, name } = this.#desired.registry;
     const [old, builtIn] = [this.#workers, this.#builtIn];
-    const isStart = this.#timer === undefined;
     const newWorker = (target: ManagedTarget): TargetWorker =>
       new TargetWorker(target, {
         intervalMs,
         log,
         onProgress,
-        force: force && isStart,
+        force: force && !this.#hasStarted,
         hasUnappliedChanges: this.#behindAtStart.has(target.name),
         current: () => ({ desired: this.#desired, signing: this.#signing }),
         untilSaved: (maxMs) => this.#untilSaved(maxMs),
         onIdle: () => this.#onIdle(),
       });
 
-    this.#workers = new Map(builtIn && [["", old.get("") ?? newWorker(builtIn.target)]]);
+    this.#workers = new Map(
+      builtIn && [[builtIn.target.name, old.get(builtIn.target.name) ?? newWorker(builtIn.target)]],
+    );
     for (const target of targets) {
       if (!openTarget) break;
       const definition = JSON.stringify(target);
@@ -181,10 +188,10 @@ export class Daemon {
     for (const [definition, worker] of old) if (!this.#workers.has(definition)) void worker.stop();
   }
 
-  #notify({ changedIds, revokes }: Update, cause: Notice["cause"], now: number): void {
+  #notify({ changedIds, takesKeyAway }: Update, cause: Notice["cause"], now: number): void {
     // Each pass first waits for this save, and by then the workers' states below are in it.
     this.#saving = Promise.resolve().then(() => this.#save());
-    for (const worker of this.workers) worker.notify({ cause, revokes, changedIds, now });
+    for (const worker of this.workers) worker.notify({ cause, takesKeyAway, changedIds, now });
     this.#tickIn(0);
   }
 

@@ -39,8 +39,8 @@ export interface Update {
   readonly state: DesiredState;
   /** The lower-case ids of the entries that changed, or undefined if any may have. */
   readonly changedIds: ReadonlySet<string> | undefined;
-  /** Whether a key must be taken out of service. */
-  readonly revokes: boolean;
+  /** Whether a key was revoked, replaced or removed, or has expired. */
+  readonly takesKeyAway: boolean;
 }
 
 export function emptyState(settings: RegistrySettings, now: number): DesiredState {
@@ -98,7 +98,7 @@ export function withValidFile(previous: DesiredState, registry: Registry, now: n
   const isIncremental =
     current.source === "current-file" && !expired && haveSameSettings(current.registry, registry);
   const changedIds = isIncremental ? new Set<string>() : undefined;
-  let revokes = expired?.revokes ?? false;
+  let takesKeyAway = expired?.takesKeyAway ?? false;
 
   for (const { id, before, after } of changedEntries(current.registry, registry)) {
     changedIds?.add(id);
@@ -106,14 +106,14 @@ export function withValidFile(previous: DesiredState, registry: Registry, now: n
     const is = after && statedRevocation(after, registry, now);
     if (is && (!was || strongerOf(was, is) !== was)) {
       remember(revocations, is);
-      revokes = true;
+      takesKeyAway = true;
     } else if (after && !is) {
       const lost = without(pemsOf(before), pemsOf(after));
       const replaced = [...without(replacedKeys.get(id) ?? [], pemsOf(after)), ...lost];
       if (replaced.length > 0) replacedKeys.set(id, replaced);
       else replacedKeys.delete(id);
-      revokes ||= lost.length > 0;
-    } else if (before && !after && !was) revokes = true;
+      takesKeyAway ||= lost.length > 0;
+    } else if (before && !after && !was) takesKeyAway = true;
   }
   dropRestored(revocations, registry, now);
   const state = {
@@ -124,21 +124,21 @@ export function withValidFile(previous: DesiredState, registry: Registry, now: n
     revocations,
     replacedKeys,
   } as const;
-  return { state: checkedAt(state, now), changedIds, revokes };
+  return { state: checkedAt(state, now), changedIds, takesKeyAway };
 }
 
 /** Adds those of `found` that the state does not have yet. */
 function withRevocations(state: DesiredState, found: Iterable<Revocation>, now: number): Update {
   const revocations = new Map(state.revocations);
-  let revokes = false;
+  let takesKeyAway = false;
   for (const revocation of found) {
     const known = ownRevocation(revocation.id.toLowerCase(), { ...state, now: state.checkedAt });
     if (known && strongerOf(known, revocation) === known) continue;
     remember(revocations, revocation);
-    revokes = true;
+    takesKeyAway = true;
   }
   if (state.source === "current-file") dropRestored(revocations, state.registry, now);
-  return { state: checkedAt({ ...state, revocations }, now), changedIds: undefined, revokes };
+  return { state: checkedAt({ ...state, revocations }, now), changedIds: undefined, takesKeyAway };
 }
 
 function* revocationsAt({ registry, partial }: DesiredState, now: number): Generator<Revocation> {
@@ -165,7 +165,7 @@ export function withFaultyFile(
       ? { ...current, partial, registry: { ...(partial?.settings ?? current.registry), regions: [] } }
       : { ...current, partial, source: "last-valid-file" };
   const update = withRevocations(state, revocationsAt(state, now), now);
-  return { ...update, revokes: update.revokes || (expired?.revokes ?? false) };
+  return { ...update, takesKeyAway: update.takesKeyAway || (expired?.takesKeyAway ?? false) };
 }
 
 /** Undefined unless an entry has expired, or the clock has been set back. */
@@ -179,9 +179,13 @@ export function withClockAt(state: DesiredState, now: number): Update | undefine
  * them. `changedIds` has the entries that the file does not call revoked, whose plan may now be another.
  */
 export function withEverythingApplied(state: DesiredState): Update {
-  if (state.source !== "current-file") return { state, changedIds: new Set(), revokes: false };
+  if (state.source !== "current-file") return { state, changedIds: new Set(), takesKeyAway: false };
   const isInDispute = ([id, { final, reason }]: [string, Revocation]): boolean =>
     final && reason === "revoked" && (findEntry(state.registry, id)?.lifetime.active ?? true);
   const changedIds = new Set([...state.revocations].filter(isInDispute).map(([id]) => id));
-  return { state: { ...state, revocations: new Map(), replacedKeys: new Map() }, changedIds, revokes: false };
+  return {
+    state: { ...state, revocations: new Map(), replacedKeys: new Map() },
+    changedIds,
+    takesKeyAway: false,
+  };
 }

@@ -32,7 +32,7 @@ export interface PassResult {
 }
 
 export type TargetEvent =
-  | { readonly type: "changed"; readonly isValidFile: boolean; readonly revokes: boolean }
+  | { readonly type: "changed"; readonly isValidFile: boolean; readonly takesKeyAway: boolean }
   /** The running pass has read the target, and goes on with the latest desired state. */
   | { readonly type: "listed" }
   | { readonly type: "ended"; readonly result: PassResult }
@@ -70,15 +70,15 @@ function pauseAfter({ status }: PassResult, state: TargetState, intervalMs: numb
   return Math.min(backoff, Math.max(intervalMs, MAX_BACKOFF_MS));
 }
 
-function onChanged(state: TargetState, isValidFile: boolean, revokes: boolean): Transition {
+function onChanged(state: TargetState, isValidFile: boolean, takesKeyAway: boolean): Transition {
   const changed = {
     ...state,
-    failures: revokes ? 0 : state.failures,
+    failures: takesKeyAway ? 0 : state.failures,
     hasUnappliedChanges: state.hasUnappliedChanges || isValidFile,
-    hasUnappliedRevocations: state.hasUnappliedRevocations || revokes,
+    hasUnappliedRevocations: state.hasUnappliedRevocations || takesKeyAway,
   };
   if (state.phase === "waiting") return { state: { ...changed, phase: "running" }, action: "start-pass" };
-  return { state: { ...changed, phase: "superseded" }, action: revokes ? "interrupt-pass" : "none" };
+  return { state: { ...changed, phase: "superseded" }, action: takesKeyAway ? "interrupt-pass" : "none" };
 }
 
 function onEnded(state: TargetState, result: PassResult, time: Time, intervalMs: number): Transition {
@@ -115,7 +115,7 @@ export function transition(
   if (state.phase === "stopped") return { state, action: "none" };
   switch (event.type) {
     case "changed":
-      return onChanged(state, event.isValidFile, event.revokes);
+      return onChanged(state, event.isValidFile, event.takesKeyAway);
     case "listed":
       return { state: { ...state, phase: "running" }, action: "none" };
     case "ended":

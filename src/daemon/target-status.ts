@@ -1,6 +1,6 @@
 import type { Log } from "../log.js";
 import { countActions, describeHold, describeProblem, describeStep } from "../reconcile/describe.js";
-import { hasFailed, type Outcome } from "../reconcile/reconcile.js";
+import { hasFailed, type Outcome } from "../reconcile/outcome.js";
 
 const MAX_LOGGED_STEPS = 20;
 

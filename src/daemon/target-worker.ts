@@ -2,9 +2,10 @@ import type { Log } from "../log.js";
 import { digest } from "../reconcile/digest.js";
 import type { RecordSets } from "../reconcile/draft.js";
 import { keysIn } from "../reconcile/faulty-file.js";
+import type { Outcome } from "../reconcile/outcome.js";
 import type { OpenTarget, WritingPass } from "../reconcile/pass.js";
 import { Interrupted } from "../reconcile/provider.js";
-import { type Outcome, reconcile } from "../reconcile/reconcile.js";
+import { reconcile } from "../reconcile/reconcile.js";
 import type { Verdicts } from "../reconcile/removal-guard.js";
 import type { Scope } from "../reconcile/scope.js";
 import type { Registry } from "../registry/registry.js";
@@ -57,7 +58,7 @@ export interface WorkerOptions {
 /** What the daemon tells its workers when the desired state changes. */
 export interface Notice {
   readonly cause: "valid file" | "faulty file" | "other";
-  readonly revokes: boolean;
+  readonly takesKeyAway: boolean;
   /** The lower-case ids of the entries that changed, or undefined if any may have. */
   readonly changedIds: ReadonlySet<string> | undefined;
   /** Workers that get the same time make the same claims, and share their signatures. */
@@ -79,8 +80,8 @@ function resultOf(
   pass: WritingPass,
 ): PassResult {
   // A key that is missing will not turn up by trying again. The daemon reads it as soon as it does.
-  const mayPass = signingError !== undefined || (keepsOldKeys && pass.signerError === undefined);
-  const ended = error !== undefined ? "failed" : mayPass ? "retry" : "done";
+  const isRetryable = signingError !== undefined || (keepsOldKeys && pass.signerError === undefined);
+  const ended = error !== undefined ? "failed" : isRetryable ? "retry" : "done";
   return {
     status: interrupted ? "interrupted" : ended,
     keepsOldKeys: keepsOldKeys || (compared ? false : undefined),
@@ -126,11 +127,11 @@ export class TargetWorker {
     return this.#hasEndedAPass && !this.target.awaitsFirstZone?.() ? this.#records : undefined;
   }
 
-  notify({ cause, revokes, changedIds, now }: Notice): void {
+  notify({ cause, takesKeyAway, changedIds, now }: Notice): void {
     if (cause !== "other" && ++this.#files > 1) this.#isForced = false;
     this.#changed.add(changedIds);
     this.#signingTime = now;
-    this.#dispatch({ type: "changed", isValidFile: cause === "valid file", revokes });
+    this.#dispatch({ type: "changed", isValidFile: cause === "valid file", takesKeyAway });
   }
 
   /** Starts a pass if one is due. Returns how long the daemon may wait before it calls again. */
@@ -150,7 +151,7 @@ export class TargetWorker {
   #dispatch(event: TargetEvent): void {
     const { state, action } = transition(this.state, event, currentTime(), this.#options.intervalMs);
     this.state = state;
-    if (event.type === "changed" && event.revokes) this.target.provider.retryNow?.();
+    if (event.type === "changed" && event.takesKeyAway) this.target.provider.retryNow?.();
     if (action === "start-pass") this.running = this.#runPass();
     if (action === "interrupt-pass") this.#interruptPass();
   }

@@ -81,7 +81,8 @@ function describeOutdatedEntry({ entry, heldBy, generation, required, since }: O
   const restore = `restore ${id}${required > generation + 1 ? ` --generation ${required}` : ""}`;
   return (
     `held, not published; ${cause}, and this file has generation ${generation}. ` +
-    `Either this copy of the file is out of date, or "region-registry ${restore}" is the way back`
+    `Either this copy of the file is out of date, or "region-registry ${restore}" is the way back. ` +
+    "That publishes the key that this file lists, so if the key has leaked, replace it first"
   );
 }
 

@@ -18,25 +18,33 @@ export interface Draft {
   readonly isMarker: boolean;
 }
 
+const NONE: readonly never[] = [];
+
+/** `push` and spreads leave spare capacity in each array, which comes to 30 MB at 100,000 entries. */
+function concat<T>(list: readonly T[] | undefined, more: T | readonly T[]): readonly T[] {
+  const start: readonly T[] = list ?? NONE;
+  return start.concat(more);
+}
+
 /** Gathers the steps' edits by name. */
 export function drafts(steps: readonly Step[], sets: RecordSets): Draft[] {
-  const byName = new Map<
-    string,
-    { remove: TxtRecord[]; add: Addition[]; steps: Step[]; isMarker: boolean }
-  >();
+  const byName = new Map<string, Draft>();
   for (const step of steps) {
     for (const { name, remove, add, isMarker = false } of step.edits) {
-      const gathered = byName.get(name) ?? { remove: [], add: [], steps: [], isMarker };
-      gathered.remove.push(...remove);
-      if (add !== undefined) gathered.add.push(add);
-      if (gathered.steps.at(-1) !== step) gathered.steps.push(step);
-      byName.set(name, gathered);
+      const earlier = byName.get(name);
+      const before = earlier?.before ?? sets.get(name) ?? NONE;
+      const kept = earlier?.keep ?? before;
+      byName.set(name, {
+        name,
+        before,
+        keep: remove.length > 0 ? kept.filter((record) => !remove.includes(record)) : kept,
+        add: concat(earlier?.add, add ?? NONE),
+        steps: earlier?.steps.at(-1) === step ? earlier.steps : concat(earlier?.steps, step),
+        isMarker: earlier?.isMarker ?? isMarker,
+      });
     }
   }
-  return Array.from(byName, ([name, { remove, add, steps, isMarker }]) => {
-    const before = sets.get(name) ?? [];
-    return { name, before, keep: before.filter((record) => !remove.includes(record)), add, steps, isMarker };
-  });
+  return [...byName.values()];
 }
 
 export function needsSignature({ add }: Draft): boolean {

@@ -102,5 +102,6 @@ export function planActive(
   if (oldTtl !== undefined) fields.push({ field: "ttl", from: String(oldTtl), to: String(registry.ttl) });
   const action = reason === "new" ? "add" : "change";
   const replacesKey = own.some((each) => hasReplacedKey(each.claims, desired));
-  return { step: { entry: desired.id, action, reason, fields, edits, replacesKey }, renewal };
+  // The copy drops the spare capacity of `edits`, which counts when there are 100,000 steps.
+  return { step: { entry: desired.id, action, reason, fields, edits: edits.slice(), replacesKey }, renewal };
 }

@@ -115,20 +115,16 @@ function liveGeneration({ records }: EntryState, { registry, now }: PlanInput): 
   return records.some((each) => isEntry(each) && !hasExpired(each.claims, registry, now)) ? 0 : undefined;
 }
 
-/**
- * A withdrawal must not erase what the live generation was protecting, whatever the file's settings. The
- * one exception is an entry that simply expires.
- */
-function planRevoked(entry: EntryState, revocation: Revocation, input: PlanInput): EntryPlan {
+/** The generation for the marker of a revoked or expired entry, or 0 for no marker. */
+function markerGenerationFor(entry: EntryState, revocation: Revocation, input: PlanInput): number {
   const isOwnRevocation = revocation.id.toLowerCase() === entry.id;
   const inFile = isOwnRevocation ? revocation.generation : (entry.desired?.lifetime.generation ?? 0);
   const live = liveGeneration(entry, input);
-  let generation = live === undefined ? 0 : Math.max(live, inFile);
-  if (revocation.reason === "expired" && live === inFile) generation = 0;
-  if (revocation.reason === "revoked" && isOwnRevocation && revocation.final) {
-    generation = Math.max(generation, inFile + 1);
-  }
-  return planWithdrawal(entry, revocation.reason, generation, input);
+  if (revocation.reason === "revoked" && isOwnRevocation && revocation.final)
+    return Math.max(inFile + 1, live ?? 0);
+  if (live === undefined || (revocation.reason === "expired" && live === inFile)) return 0;
+  // The live generation keeps older files out. Its marker goes on doing so, whatever this file's settings are.
+  return Math.max(live, inFile);
 }
 
 /** The marker of a capability's region, if the file does not have the region at that generation. */
@@ -218,7 +214,8 @@ export function planEntry(id: string, recordsOf: RecordsOf, input: PlanInput): E
     regionRecords: () => (capability === undefined ? [] : recordsOf(region)),
   };
   const revocation = revocationOf(id, input);
-  if (revocation) return planRevoked(entry, revocation, input);
+  if (revocation)
+    return planWithdrawal(entry, revocation.reason, markerGenerationFor(entry, revocation, input), input);
   return entry.desired ? planListed(entry, entry.desired, input) : planUnlisted(entry, input);
 }
 

@@ -14,7 +14,7 @@ import type { Reason, Step } from "./step.js";
 export type Scope = "all" | "withdrawals" | "revocations-only" | "withdraw-and-renew" | "catch-up";
 
 const REVOCATIONS: readonly Reason[] = ["revoked", "expired", "marker"];
-const RENEWALS: readonly Reason[] = [...REVOCATIONS, "renewal", "key rotation"];
+const REVOCATIONS_AND_RENEWALS: readonly Reason[] = [...REVOCATIONS, "renewal", "key rotation"];
 
 export function isInScope({ action, reason }: Step, scope: Scope): boolean {
   switch (scope) {
@@ -25,8 +25,8 @@ export function isInScope({ action, reason }: Step, scope: Scope): boolean {
     case "revocations-only":
       return REVOCATIONS.includes(reason);
     case "withdraw-and-renew":
-      return RENEWALS.includes(reason);
+      return REVOCATIONS_AND_RENEWALS.includes(reason);
     case "catch-up":
-      return RENEWALS.includes(reason) || reason === "edited" || reason === "removed";
+      return REVOCATIONS_AND_RENEWALS.includes(reason) || reason === "edited" || reason === "removed";
   }
 }

@@ -52,6 +52,13 @@ export function countSignatures(steps: readonly Step[]): number {
 }
 
 /** Orders by region and then capability, so that `a/x` stays with `a` and comes before `a-b`. */
-export function byEntry(a: { readonly entry: string }, b: { readonly entry: string }): number {
-  return a.entry.replace("/", "\0") < b.entry.replace("/", "\0") ? -1 : 1;
+export function byEntry(
+  { entry: a }: { readonly entry: string },
+  { entry: b }: { readonly entry: string },
+): number {
+  let index = 0;
+  while (index < a.length && a.charCodeAt(index) === b.charCodeAt(index)) index++;
+  if (a[index] === "/" && index < b.length) return -1;
+  if (b[index] === "/" && index < a.length) return 1;
+  return a < b ? -1 : Number(a > b);
 }

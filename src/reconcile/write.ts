@@ -8,8 +8,17 @@ import type { OpenTarget, WritingPass } from "./pass.js";
 import { type Change, Interrupted, type Listing, Rejected, Skipped, type TxtRecord } from "./provider.js";
 import { type Problem, type Step, takesKeyAway, unsignedClaims } from "./step.js";
 
+// The planner gives a Step for each entry, with a RecordEdit for each of its names. Here the edits are gathered into
+// one Draft for each name, a withdrawal's Draft is paired with its marker's in a Unit, and the Units are packed into
+// batches. Once signed, each Draft becomes the Change that a provider takes.
+
 /** After this many lone rejections in a row, it is not the entries that are at fault. */
 const MAX_REJECTIONS_IN_A_ROW = 50;
+
+/** A daemon keeps this after the pass, so it must not refer to the writer and all of its steps. */
+function overlay(top: RecordSets, bottom: RecordSets): RecordSets {
+  return { get: (name) => top.get(name) ?? bottom.get(name) };
+}
 
 /** Signs and writes steps to a target that has just been read, and keeps count of what the target took. */
 export class Writer {
@@ -35,7 +44,7 @@ export class Writer {
   constructor(target: OpenTarget, listing: Listing, pass: WritingPass) {
     this.#target = target;
     this.#pass = pass;
-    this.sets = { get: (name) => this.#written.get(name) ?? listing.sets.get(name) };
+    this.sets = overlay(this.#written, listing.sets);
   }
 
   /** One problem for each cause of rejection. */
@@ -122,7 +131,8 @@ export class Writer {
     return {
       name,
       before,
-      after: [...keep, ...add.map(recordOf)],
+      // Unlike a spread, `concat` leaves no spare capacity in an array that lives as long as the record.
+      after: keep.concat(add.map(recordOf)),
       ttl: add.length > 0 ? ttl : (keep[0]?.ttl ?? ttl),
     };
   }

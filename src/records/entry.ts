@@ -47,10 +47,12 @@ export function signingKey({ key, publicKey }: PrivateKey, what?: string): Signi
   return { ...registryKey(publicKey, what), secret: key };
 }
 
-export function signEntry(claims: Claims, { kid, secret }: SigningKey): Promise<string> {
-  return new CompactSign(Buffer.from(JSON.stringify(claims)))
+export async function signEntry(claims: Claims, { kid, secret }: SigningKey): Promise<string> {
+  const jwt = await new CompactSign(Buffer.from(JSON.stringify(claims)))
     .setProtectedHeader({ alg: ALGORITHM, kid })
     .sign(secret);
+  // jose's result is a tree of string pieces, which takes nearly twice the memory of this flat copy.
+  return Buffer.from(jwt, "latin1").toString("latin1");
 }
 
 /** How long {@link signEntry}'s result will be, so that limits can be checked without the key. */

@@ -4,8 +4,8 @@ import { initialState, transition } from "../../src/daemon/target-state.js";
 const INTERVAL = 60_000;
 const TIME = { wall: 1_000_000, monotonic: 0, jitter: 1 };
 
-const edit = { type: "changed", isValidFile: true, revokes: false };
-const revocation = { ...edit, revokes: true };
+const edit = { type: "changed", isValidFile: true, takesKeyAway: false };
+const revocation = { ...edit, takesKeyAway: true };
 const faultyFile = { ...edit, isValidFile: false };
 const tick = { type: "tick" };
 const ended = (status, result = {}) => ({

@@ -48,13 +48,11 @@ async function apply(options: ApplyOptions): Promise<void> {
   const signing = signerFor(options, prepared);
   const actual = fault ? undefined : digest(pass.registry);
   const isReviewed = options.expect === undefined || options.expect.trim().toLowerCase() === actual;
-  // Nobody has seen a file with another digest, so --force was not given for it either.
-  const permission = isReviewed
-    ? { force: options.force }
-    : { scope: pass.scope ?? ("withdrawals" as const) };
+  // A file that was not reviewed may only withdraw, and --force does not apply to it.
+  const allowed = isReviewed ? { force: options.force } : { scope: pass.scope ?? ("withdrawals" as const) };
 
   const reports = targets.map(async ([target, open]) => {
-    const outcome = await reconcile(open, { ...pass, ...permission, ...signing, onProgress: showProgress });
+    const outcome = await reconcile(open, { ...pass, ...allowed, ...signing, onProgress: showProgress });
     await open.cache.save();
     const error =
       outcome.error ??

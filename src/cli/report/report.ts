@@ -1,5 +1,5 @@
 import type { OutdatedEntry } from "../../reconcile/generations.js";
-import { hasFailed } from "../../reconcile/reconcile.js";
+import { hasFailed } from "../../reconcile/outcome.js";
 import type { Problem, Step } from "../../reconcile/step.js";
 import type { Target } from "../../registry/registry.js";
 import { EXIT } from "../exit.js";
