@@ -1,16 +1,26 @@
+import type { Log } from "../log.js";
+import { createLog } from "./log.js";
 import { nonBlockingStderr } from "./streams.js";
 
-/** A smaller registry is signed before anyone could read a progress line. */
-const MIN_SIGNATURES = 200;
-const REDRAW_MS = 100;
+/** How long signing goes on before it is first reported, and how often it is reported after that. */
+const ON_TERMINAL = { afterMs: 300, everyMs: 100 };
+const IN_LOG = { afterMs: 2000, everyMs: 5000 };
 
-let lastDrawn = 0;
-
-/** On a terminal, keeps one line of stderr up to date while a large registry is signed. */
-export function showProgress(signed: number, total: number): void {
-  if (!process.stderr.isTTY || total < MIN_SIGNATURES) return;
-  if (signed < total && performance.now() - lastDrawn < REDRAW_MS) return;
-  lastDrawn = performance.now();
-  const line = `Signing ${signed.toLocaleString("en")} of ${total.toLocaleString("en")} (${Math.floor((100 * signed) / total)}%)`;
-  nonBlockingStderr().write(`\r\x1b[K${signed < total ? line : ""}`);
+/** Reports long signing: on a terminal in one line that is redrawn, and elsewhere as a log line now and then. */
+export function signingProgress(log: Log = createLog()): (signed: number, total: number) => void {
+  const isTerminal = process.stderr.isTTY;
+  const { afterMs, everyMs } = isTerminal ? ON_TERMINAL : IN_LOG;
+  let nextReportAt: number | undefined;
+  return (signed, total) => {
+    const now = performance.now();
+    if (signed === 1) nextReportAt = undefined;
+    nextReportAt ??= now + afterMs;
+    const isDone = signed >= total;
+    if (isDone && isTerminal) nonBlockingStderr().write("\r\x1b[K");
+    if (isDone || now < nextReportAt) return;
+    nextReportAt = now + everyMs;
+    const line = `Signing ${signed.toLocaleString("en")} of ${total.toLocaleString("en")} (${Math.floor((100 * signed) / total)}%)`;
+    if (isTerminal) nonBlockingStderr().write(`\r\x1b[K${line}`);
+    else log.info({ signed, total }, line);
+  };
 }

@@ -61,7 +61,7 @@ export async function openBuiltIn(
     const names = someOf(verdict.withdrawals.map(({ name }) => name));
     log.warn(
       {},
-      `the saved zone may be out of date, and the file has other keys for ${names}; they are not served until the file can be published`,
+      `the saved zone may be out of date, and the file has other keys for ${names}; the old keys are not served`,
     );
     await provider.apply(verdict.withdrawals);
   }

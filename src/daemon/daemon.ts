@@ -53,6 +53,8 @@ export class Daemon {
   readonly #options: DaemonOptions;
   /** The names of the targets that the last daemon left without some edits. */
   readonly #behindAtStart: ReadonlySet<string>;
+  /** Without current state, any target may lack a revocation until it has been compared. */
+  readonly #mayLackRevocationsAtStart: boolean;
   readonly #saved: RegistryStore | undefined;
   readonly #builtIn: BuiltInTarget | undefined;
   readonly #file: FileReporter;
@@ -79,6 +81,7 @@ export class Daemon {
       ...start.behind,
       ...(start.isCurrent && builtIn ? [builtIn.target.name] : []),
     ]);
+    this.#mayLackRevocationsAtStart = !start.isCurrent || start.desired.revocations.size > 0;
     this.#saved = saved;
     this.#builtIn = builtIn;
     this.#file = new FileReporter(options.log);
@@ -117,7 +120,7 @@ export class Daemon {
     this.#builtIn?.configure(registry, source);
     this.#matchWorkersToTargets();
     const changedIds = signsAlike(signedBefore, this.#signing) ? update.changedIds : undefined;
-    const takesKeyAway = update.takesKeyAway || (!this.#hasStarted && before.revocations.size > 0);
+    const takesKeyAway = update.takesKeyAway || (!this.#hasStarted && this.#mayLackRevocationsAtStart);
     this.#notify(
       { ...update, changedIds, takesKeyAway },
       reading.registry ? "valid file" : "faulty file",

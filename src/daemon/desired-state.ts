@@ -113,7 +113,8 @@ export function withValidFile(previous: DesiredState, registry: Registry, now: n
       if (replaced.length > 0) replacedKeys.set(id, replaced);
       else replacedKeys.delete(id);
       takesKeyAway ||= lost.length > 0;
-    } else if (before && !after && !was) takesKeyAway = true;
+    } else if (was && !after) remember(revocations, was);
+    else if (before && !after) takesKeyAway = true;
   }
   dropRestored(revocations, registry, now);
   const state = {

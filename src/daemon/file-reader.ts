@@ -2,7 +2,7 @@ import { RegionError } from "../error.js";
 import { Follower } from "../input/follow.js";
 import { partialOf } from "../reconcile/faulty-file.js";
 import { followRegistry } from "../registry/follow.js";
-import type { LoadResult, Touch } from "../registry/load.js";
+import { type LoadResult, RegistryLoader, type Touch } from "../registry/load.js";
 import type { PartialRegistry, Registry, RegistrySettings } from "../registry/registry.js";
 import type { Signer } from "../signing/signer.js";
 import type { KeySearch } from "./signing-state.js";
@@ -83,6 +83,11 @@ export class FileReader {
     await this.#registryFollower.start();
     if (!this.#latest) throw new Error("the registry file was not read");
     return this.#latest;
+  }
+
+  /** Reads the registry again at once, knowing which registry was last in use. */
+  loadOnce(inUse: Registry): LoadResult {
+    return this.#checked(new RegistryLoader(this.#options.file, { registryInUse: () => inUse }).load());
   }
 
   /**

@@ -7,9 +7,9 @@ import { decodeEntry } from "../records/entry.js";
 import { type FileReading, faultOf } from "./file-reader.js";
 import { accountsFor, entriesById } from "./recovery.js";
 
-// A saved zone that missed a save can hold a key that has since been revoked or replaced. A valid file and its
-// signing key put that right before anything is served. With less than that, the zone is compared with what can
-// be read of the file.
+// A saved zone that missed a save can hold a key that has since been revoked or replaced. The first pass may
+// not be able to put that right, as the file may have faults and the signer may be down. So such a zone is first
+// compared with what can be read of the file.
 
 /** What may be done with a saved zone: nothing, or serving it once `withdrawals` are made. */
 export type ZoneVerdict =
@@ -62,5 +62,5 @@ export function checkSavedZone({ zone, first, isCurrent, force, now }: ZoneCheck
   const staysLive = first.registry
     ? !force && areTooManyRemovals(unlisted, live, first.registry.maxRemovals)
     : unlisted > 0;
-  return staysLive ? { isServable: false } : { isServable: true, withdrawals: canPublish ? [] : withdrawals };
+  return staysLive ? { isServable: false } : { isServable: true, withdrawals };
 }

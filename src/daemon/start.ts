@@ -41,10 +41,9 @@ async function open(
   cleanUps: CleanUp[],
 ): Promise<Pick<RunningDaemon, "daemon" | "failure">> {
   const { state, dns, log, force } = options;
-  const loaded = await reader.start();
+  const read = await reader.start();
   // With nothing to start from, no state folder is left behind either.
-  if ("error" in loaded && !(loaded.partial && options.openTarget) && !existsSync(state.path))
-    throw loaded.error;
+  if ("error" in read && !(read.partial && options.openTarget) && !existsSync(state.path)) throw read.error;
 
   cleanUps.push(await state.lock());
   const store = dns && new SavedZone(state);
@@ -53,7 +52,10 @@ async function open(
     () => saved.close(),
     () => store?.close(),
   );
-  const start = startingPoint(loaded, await saved.read(), Date.now());
+  const recovered = await saved.read();
+  // If the main file no longer says what it includes, the saved registry does, and those files can still revoke.
+  const loaded = "error" in read && recovered?.registry.include ? reader.loadOnce(recovered.registry) : read;
+  const start = startingPoint(loaded, recovered, Date.now());
   const first =
     "registry" in loaded
       ? reader.firstReading(loaded, loaded.registry, true)
@@ -74,7 +76,7 @@ async function open(
     () => daemon.stop(),
   );
   daemon.update(first);
-  reader.listen(loaded, daemon);
+  reader.listen(read, daemon);
   wake = () => daemon.wake();
 
   if (builtIn) return { daemon, failure: builtIn.server.failure };

@@ -105,7 +105,7 @@ export class TargetWorker {
   #cacheSaved = Promise.resolve();
   #interruptibleAt = 0;
   #records: RecordSets | undefined;
-  #hasEndedAPass = false;
+  #hasWholeRecords = false;
   #signingTime = 0;
   #files = 0;
   #isForced: boolean;
@@ -124,7 +124,7 @@ export class TargetWorker {
    * during the first pass, while an entry that is absent may merely not be written yet.
    */
   get records(): RecordSets | undefined {
-    return this.#hasEndedAPass && !this.target.awaitsFirstZone?.() ? this.#records : undefined;
+    return this.#hasWholeRecords && !this.target.awaitsFirstZone?.() ? this.#records : undefined;
   }
 
   notify({ cause, takesKeyAway, changedIds, now }: Notice): void {
@@ -230,10 +230,18 @@ export class TargetWorker {
       isSuperseded: () => this.state.phase === "superseded",
       beforeChanges: () => untilSaved(SAVE_WAIT_MS.beforeChanges),
       onProgress,
+      onSlowSigning: isFirstZone ? undefined : () => this.#serveWhatThereIs(),
       onRecords: (sets) => {
         this.#records = sets;
       },
     };
+  }
+
+  /** After a start, what is already published must not wait for a signer that is slow or down. */
+  async #serveWhatThereIs(): Promise<void> {
+    this.#hasWholeRecords = true;
+    // If this fails, so will the end of the pass, which reports it.
+    await this.target.provider.finish?.().catch(() => {});
   }
 
   /** Keeps what the next pass needs to know of this one. */
@@ -242,7 +250,7 @@ export class TargetWorker {
     const ranToTheEnd = error === undefined && !interrupted;
     if (ranToTheEnd) this.#isForced = false;
     this.foundNothing = outcome.wasEmpty;
-    if (outcome.compared && !interrupted) this.#hasEndedAPass = true;
+    if (outcome.compared && !interrupted) this.#hasWholeRecords = true;
     this.#guarded =
       verdicts.size > 0 && (held.length > 0 || !ranToTheEnd) ? { registry, verdicts } : undefined;
     this.#interruptibleAt = interrupted ? performance.now() + INTERRUPT_GRACE_MS : 0;

@@ -30,6 +30,8 @@ export interface WritingPass extends Pass {
   readonly refresh?: () => WritingPass;
   /** Once the listing is verified, gets a view of what the target holds, which follows the pass's own writes. */
   readonly onRecords?: (sets: RecordSets) => void;
+  /** Called while a batch is slow to be signed. Nothing is written until it has resolved, and it must not reject. */
+  readonly onSlowSigning?: () => Promise<unknown>;
   /** Awaited after the withdrawals, before anything else is written. */
   readonly beforeChanges?: () => Promise<unknown>;
   /** Aborts when a revocation is waiting, or with `signal`. The pass finishes its own withdrawals, and ends. */

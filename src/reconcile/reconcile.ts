@@ -60,7 +60,7 @@ async function attempt(target: OpenTarget, listing: Listing, pass: WritingPass):
   }
 
   const { heldBack } = planner;
-  const { signingError } = writer;
+  const signingError = writer.signer.error;
   const unfinished = writer.unfinished();
   if (signingError !== undefined)
     unsigned = [...unsigned, ...unfinished.filter((step) => unsignedClaims(step).length > 0)];

@@ -1,12 +1,11 @@
 import { causeOf } from "../error.js";
-import type { Claims } from "../records/claims.js";
 import { batches, draftsOf, type Unit } from "./batch.js";
-import { type Addition, type Draft, drafts, needsSignature, type RecordSets } from "./draft.js";
+import { type Addition, type Draft, drafts, type RecordSets } from "./draft.js";
 import { nearestTtl } from "./limits.js";
-import { onAllCores } from "./parallel.js";
 import type { OpenTarget, WritingPass } from "./pass.js";
 import { type Change, Interrupted, type Listing, Rejected, Skipped, type TxtRecord } from "./provider.js";
-import { type Problem, type Step, takesKeyAway, unsignedClaims } from "./step.js";
+import { BatchSigner } from "./sign-batches.js";
+import { type Problem, type Step, takesKeyAway } from "./step.js";
 
 // The planner gives a Step for each entry, with a RecordEdit for each of its names. Here the edits are gathered into
 // one Draft for each name, a withdrawal's Draft is paired with its marker's in a Unit, and the Units are packed into
@@ -15,6 +14,8 @@ import { type Problem, type Step, takesKeyAway, unsignedClaims } from "./step.js
 /** After this many lone rejections in a row, it is not the entries that are at fault. */
 const MAX_REJECTIONS_IN_A_ROW = 50;
 
+class TooManyRejections extends Error {}
+
 /** A daemon keeps this after the pass, so it must not refer to the writer and all of its steps. */
 function overlay(top: RecordSets, bottom: RecordSets): RecordSets {
   return { get: (name) => top.get(name) ?? bottom.get(name) };
@@ -22,8 +23,7 @@ function overlay(top: RecordSets, bottom: RecordSets): RecordSets {
 
 /** Signs and writes steps to a target that has just been read, and keeps count of what the target took. */
 export class Writer {
-  /** Why signing failed, if it did. The writer then goes on with what needs no signature. */
-  signingError: string | undefined;
+  readonly signer: BatchSigner;
   /** What the target holds: the listing, with this writer's changes laid over it. */
   readonly sets: RecordSets;
   readonly #target: OpenTarget;
@@ -31,8 +31,6 @@ export class Writer {
   readonly #written = new Map<string, readonly TxtRecord[]>();
   /** For each step, how many of its names are still to be written. A withdrawal does not count its marker. */
   readonly #outstanding = new Map<Step, number>();
-  readonly #signatures = new Map<Claims, string>();
-  #signaturesNeeded = 0;
   #rejections = 0;
   /** The rejected changes, by what they are and why they were rejected. */
   readonly #rejected = new Map<string, { readonly cause: string; readonly drafts: Draft[] }>();
@@ -44,6 +42,7 @@ export class Writer {
   constructor(target: OpenTarget, listing: Listing, pass: WritingPass) {
     this.#target = target;
     this.#pass = pass;
+    this.signer = new BatchSigner(pass, target.cache);
     this.sets = overlay(this.#written, listing.sets);
   }
 
@@ -73,12 +72,33 @@ export class Writer {
 
   /** Also throws {@link Interrupted}, if it stops early for a newer file. */
   async change(steps: readonly Step[]): Promise<void> {
+    const { limits } = this.#target.provider;
+    const postponed = batches(this.#postponedMarkers?.splice(0) ?? [], limits);
+    const planned = [...this.#batchesOf(steps), ...postponed];
+    this.signer.expect(steps);
+    try {
+      await this.#signAndSend(planned);
+    } catch (error) {
+      if (!(error instanceof TooManyRejections)) throw error;
+      // New entries go before renewals, and live entries must not lapse because the new ones are denied.
+      const rejected = new Set([...this.#rejected.values()].flatMap((group) => group.drafts));
+      const isWaiting = (draft: Draft): boolean =>
+        !rejected.has(draft) && (this.sets.get(draft.name) ?? draft.before) === draft.before;
+      const ofLiveEntries = planned
+        .flat()
+        .map(({ draft }) => draft)
+        .filter((draft) => isWaiting(draft) && draft.steps.some(({ action }) => action !== "add"));
+      this.#rejections = 0;
+      await this.#signAndSend(batches(ofLiveEntries, limits));
+      throw error;
+    }
+  }
+
+  async #signAndSend(planned: readonly Unit[][]): Promise<void> {
     const { interrupt, isSuperseded } = this.#pass;
-    const postponed = batches(this.#postponedMarkers?.splice(0) ?? [], this.#target.provider.limits);
-    this.#signaturesNeeded = new Set(steps.flatMap(unsignedClaims)).size;
-    for (const [index, batch] of [...this.#batchesOf(steps), ...postponed].entries()) {
+    for (const [index, batch] of planned.entries()) {
       if (index > 0 && isSuperseded?.()) throw new Interrupted();
-      const signed = await this.#sign(batch);
+      const signed = await this.signer.sign(batch);
       if (signed.length > 0) await this.#send(signed, interrupt);
       await this.#resendSkipped();
     }
@@ -98,36 +118,9 @@ export class Writer {
     return batches(drafts(steps, this.sets), this.#target.provider.limits);
   }
 
-  /** Returns the part of the batch that can be sent. */
-  async #sign(batch: readonly Unit[]): Promise<readonly Unit[]> {
-    const { signer, signal, interrupt, onProgress } = this.#pass;
-    const additions = batch.flatMap(({ draft }) => draft.add).filter((each) => typeof each !== "string");
-    if (signer && this.signingError === undefined) {
-      const sign = async (claims: Claims): Promise<void> => {
-        const jwt = await signer.sign(claims);
-        this.#target.cache.add(jwt, signer.key);
-        this.#signatures.set(claims, jwt);
-        onProgress?.(this.#signatures.size, this.#signaturesNeeded);
-      };
-      try {
-        await onAllCores(new Set(additions), sign, interrupt ?? signal, signer.key.concurrency);
-        return batch;
-      } catch (error) {
-        if (interrupt?.aborted) throw new Interrupted();
-        if (signal.aborted || this.#pass.isAllOrNothing) throw error;
-        this.signingError = causeOf(error);
-      }
-    }
-    return batch.filter(({ draft }) => !needsSignature(draft));
-  }
-
   #changeOf({ name, before, keep, add }: Draft): Change {
     const ttl = nearestTtl(this.#pass.registry.ttl, this.#target.provider.limits);
-    const recordOf = (addition: Addition): TxtRecord => {
-      const text = typeof addition === "string" ? addition : this.#signatures.get(addition);
-      if (text === undefined) throw new Error(`the record at ${name} was not signed`);
-      return { text, ttl };
-    };
+    const recordOf = (addition: Addition): TxtRecord => ({ text: this.signer.textOf(addition), ttl });
     return {
       name,
       before,
@@ -198,7 +191,7 @@ export class Writer {
     if (marker) await this.#send([{ draft: marker }], interrupt);
     // What takes a key away is tried to the last, however many before it were rejected.
     if (!steps.some(takesKeyAway) && ++this.#rejections === MAX_REJECTIONS_IN_A_ROW) {
-      throw new Error(
+      throw new TooManyRejections(
         `${MAX_REJECTIONS_IN_A_ROW} changes in a row were rejected, the last with: ${causeOf(rejection)}`,
       );
     }

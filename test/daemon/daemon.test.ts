@@ -192,6 +192,21 @@ describe("without the signing key", () => {
     expect([live(), run.daemon.lookUp("r", "web")?.length]).toEqual([["web"], 2]);
   });
 
+  test("a signer that hangs at the start does not keep what is published from being served", async () => {
+    const { run, provider } = start();
+    await publisher(provider).publish({ r: { api: {} } });
+    vi.useFakeTimers();
+    onTestFinished(() => vi.useRealTimers());
+    provider.finish = vi.fn(async () => {});
+    await new Promise((asked) => {
+      const sign = () => new Promise(() => asked());
+      run.update({ r: { api: {}, added: {} } }, { key: { signer: { ...fileSigner(SIGNER.key), sign } } });
+    });
+    expect(run.daemon.ready).toBe(false);
+    await vi.advanceTimersByTimeAsync(1000);
+    expect([provider.finish.mock.calls.length, run.daemon.lookUp("r", "api")?.length]).toEqual([1, 2]);
+  });
+
   test("a signer that hangs does not hold up a revocation", async () => {
     const { run, live } = start();
     await run.settle({ r: { api: {} } });

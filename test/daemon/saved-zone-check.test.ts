@@ -42,7 +42,7 @@ test.each([
   ["a faulty file with the same key at a later generation", "served", "served"],
   ["a later generation whose key file is missing", "without api", "without api"],
   ["another key and no signing key", "without api", "without api"],
-  ["a valid file with another key", "served", "served"],
+  ["a valid file with another key", "served", "without api"],
   ["a valid file that lacks an entry", "served", "served"],
   ["a valid file that lost its entries", "served", "refused"],
 ])(

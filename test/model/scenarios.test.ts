@@ -89,6 +89,17 @@ const SCENARIOS = {
     ["signing key: missing", "restore: r1/a"],
     ["daemon: crash"],
   ],
+  "a revocation that a target lacks, a restart on a full disk, and a file that is cut short": [
+    ["aws: denies writes", "revoke: r1/a"],
+    ["daemon: stop", "disk: full"],
+    ["file: cut short"],
+    ["aws: up"],
+  ],
+  "a replaced key in a long outage, and a restart that has lost its state": [
+    ["disk: full", "aws: down", "replace key: r1/a"],
+    ["daemon: crash", "wait: 1.5 min"],
+    ["aws: up"],
+  ],
 };
 
 describe.each([

@@ -58,6 +58,23 @@ describe("a pass", () => {
     expect(summary(applied)).toEqual(["withdraw z/api (revoked)"]);
   });
 
+  test("renews live entries behind any number of rejected new ones", async () => {
+    const { publish, attempt, provider } = publisher(memoryProvider());
+    const [settings, now] = [{ lease: "1h", apex: false }, Date.now()];
+    await publish({ z: { api: {} } }, { settings, now });
+    provider.beforeApply = (batch) => {
+      if (batch.some(({ name }) => name.includes(".a."))) throw new Rejected("denied");
+    };
+    const { applied, error } = await attempt(
+      { a: many(60), z: { api: {} } },
+      { settings, now: now + 2_000_000 },
+    );
+    expect([summary(applied), error]).toEqual([
+      ["change z (renewal)", "change z/api (renewal)"],
+      expect.stringMatching(/^50 changes in a row/),
+    ]);
+  });
+
   test("fails if a record that it may not touch stands at a revoked entry's name", async () => {
     const blocked = new Map([[`api.capability.r.${NAME}`, "a weighted TXT set"]]);
     const { attempt } = publisher({ ...memoryProvider(), read: async () => ({ sets: new Map(), blocked }) });

@@ -5,6 +5,8 @@ import { create, never } from "../support/changes.js";
 import { HOSTED, started } from "../support/hosted.js";
 import { FakeKms } from "../support/kms/fake.js";
 import { freePort, runCli } from "../support/process.js";
+import { registryYaml } from "../support/registry.js";
+import { registryFolder, replaceRegistry, startServe } from "../support/serve.js";
 import { both, publishedSite, site } from "../support/site.js";
 
 const REGIONS = { london1: { api: {} } };
@@ -38,6 +40,21 @@ test("the KMS SDK is loaded only to sign", async () => {
     true,
     false,
   ]);
+});
+
+test("a restarted serve answers from its saved zone while KMS throttles, and adds the rest later", async () => {
+  const kms = await started(new FakeKms());
+  const file = (london1) => registryYaml({ london1 }, { signing_key: REFERENCE });
+  const folder = registryFolder(file({ api: {}, old: {} }));
+  await (await startServe(folder, { env: kms.env })).stop();
+  replaceRegistry(folder, file({ api: {}, old: { active: false }, added: {} }));
+  kms.inject("sign", "throttled", { times: Infinity });
+  const serve = await startServe(folder, { env: kms.env, wait: false });
+  const isLive = () =>
+    Promise.all(["api", "old", "added"].map(async (name) => Boolean(await serve.jwt(`london1/${name}`))));
+  await expect.poll(isLive, { timeout: 15_000 }).toEqual([true, false, false]);
+  kms.heal();
+  await expect.poll(isLive).toEqual([true, false, true]);
 });
 
 const API = "api.capability.london1";

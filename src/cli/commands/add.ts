@@ -56,6 +56,14 @@ function describe(id: string, { registry, changed }: DraftedEdit, { replace, rot
   return `${replace || rotate ? "Set" : "Added"} ${entry.id}${details.length > 0 ? ` (${details.join(", ")})` : ""}${region}.`;
 }
 
+function warningsFor(id: string, { registry }: DraftedEdit, { rotate }: Options): string[] {
+  const now = Date.now();
+  const keepsRevokedKey = rotate && entryIn(registry, id, now).state === "revoked";
+  const advice =
+    "--rotate keeps the revoked key, which a restore would publish again; to drop it, use --replace";
+  return [...warnIfUnpublished(registry, id, now), ...(keepsRevokedKey ? [advice] : [])];
+}
+
 export function define(command: Command): void {
   command
     .summary("add a capability or a region to the file")
@@ -86,7 +94,7 @@ export function define(command: Command): void {
       try {
         await runEdit(options, await editOf(id, options), (draft) => ({
           done: describe(id, draft, options),
-          warnings: warnIfUnpublished(draft.registry, id, Date.now()),
+          warnings: warningsFor(id, draft, options),
         }));
       } catch (error) {
         if (!(error instanceof RegionError && error.code === "entry_exists" && options.publickey)) {

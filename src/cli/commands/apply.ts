@@ -5,7 +5,7 @@ import { digest } from "../../reconcile/digest.js";
 import type { OpenTarget } from "../../reconcile/pass.js";
 import { reconcile } from "../../reconcile/reconcile.js";
 import { durationOption, examples } from "../options.js";
-import { showProgress } from "../progress.js";
+import { signingProgress } from "../progress.js";
 import {
   addPublishingOptions,
   openTargets,
@@ -52,7 +52,7 @@ async function apply(options: ApplyOptions): Promise<void> {
   const allowed = isReviewed ? { force: options.force } : { scope: pass.scope ?? ("withdrawals" as const) };
 
   const reports = targets.map(async ([target, open]) => {
-    const outcome = await reconcile(open, { ...pass, ...allowed, ...signing, onProgress: showProgress });
+    const outcome = await reconcile(open, { ...pass, ...allowed, ...signing, onProgress: signingProgress() });
     await open.cache.save();
     const error =
       outcome.error ??

@@ -11,7 +11,7 @@ import { loadRegistry } from "../../registry/load.js";
 import { BUILT_IN } from "../../registry/read-targets.js";
 import { CachingSigner } from "../../signing/caching-signer.js";
 import { examples, type FileOptions, fileOption, formatOption, keyOption, stateOption } from "../options.js";
-import { showProgress } from "../progress.js";
+import { signingProgress } from "../progress.js";
 import { stopSignal } from "../signals.js";
 import { requireSigningKey } from "../signing-key.js";
 
@@ -24,7 +24,8 @@ function formatDocument({ sets }: Zone, cache: VerifiedRecordCache): string {
 async function exportRegistry(options: FileOptions & { format: "zone" | "json" }): Promise<void> {
   const loaded = loadRegistry(options.file).registry;
   const registry = options.format === "json" ? { ...loaded, apex: false } : loaded;
-  const signer = new CachingSigner(requireSigningKey(options, registry));
+  const signal = stopSignal();
+  const signer = new CachingSigner(requireSigningKey(options, registry), signal);
   const cache = new VerifiedRecordCache(BUILT_IN);
   const provider = new BuiltIn(registry, undefined, { clock: Date.now });
 
@@ -35,9 +36,9 @@ async function exportRegistry(options: FileOptions & { format: "zone" | "json" }
       keys: [signer.key],
       signer,
       now: Date.now(),
-      signal: stopSignal(),
+      signal,
       isAllOrNothing: true,
-      onProgress: showProgress,
+      onProgress: signingProgress(),
     },
   );
   const zone = provider.zone();

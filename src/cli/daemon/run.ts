@@ -5,7 +5,7 @@ import type { Log } from "../../log.js";
 import { StateFolder } from "../../state/folder.js";
 import { createLog } from "../log.js";
 import { statePath } from "../options.js";
-import { showProgress } from "../progress.js";
+import { signingProgress } from "../progress.js";
 import { stopSignal, untilAborted } from "../signals.js";
 import { findSigningKey, missingKey, pinnedKey } from "../signing-key.js";
 import { chooseTargets, openTarget } from "../targets.js";
@@ -47,7 +47,7 @@ export function daemonOptions(typed: DaemonOptions, { dns, sync }: DaemonMode, l
     intervalMs: options.interval * 1000,
     force: options.force ?? false,
     dns: dns && { ...dns, env: process.env },
-    onProgress: showProgress,
+    onProgress: signingProgress(log),
     openTarget: sync ? (target, registryName) => openTarget(target, registryName, state, log) : undefined,
     checkRegistry(registry) {
       if (!dns) chooseTargets(file, registry);
