@@ -1,7 +1,7 @@
 import { statSync } from "node:fs";
 import { isAbsolute, normalize, resolve } from "node:path";
 
-function isSameFolder(one: string, other: string): boolean {
+export function isSameFolder(one: string, other: string): boolean {
   try {
     const [a, b] = [statSync(one, { bigint: true }), statSync(other, { bigint: true })];
     return a.dev === b.dev && a.ino === b.ino;

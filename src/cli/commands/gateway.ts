@@ -12,6 +12,7 @@ import type { Log } from "../../log.js";
 import { createLog } from "../log.js";
 import { examples } from "../options.js";
 import { stopSignal, untilAborted } from "../signals.js";
+import { followWorkingFolder, throughLink } from "../working-folder.js";
 
 const MIN_SECRET_LENGTH = 32;
 
@@ -57,7 +58,9 @@ async function run(file: string): Promise<void> {
   await follower.start();
   const listener = await listenHttp(initial.listen, gatewayListener(gateway, audit));
   log.info({ url: listener.url }, `the gateway is listening on ${listener.url}`);
+  const unfollow = followWorkingFolder(log, () => follower.reload());
   await untilAborted(stop);
+  unfollow();
   follower.close();
   await listener.close();
 }
@@ -73,7 +76,7 @@ export function define(command: Command): void {
     .option("--check", "only check the file")
     .addHelpText("after", examples("gateway --config gateway.yaml", "gateway --config gateway.yaml --check"))
     .action(async ({ config, check }: { config: string; check?: boolean }) => {
-      if (!check) return run(config);
+      if (!check) return run(throughLink(config));
       loadConfig(config);
       console.log(`${printable(config)} is valid.`);
     });

@@ -1,6 +1,5 @@
 import type { DnsSettings } from "../../daemon/built-in.js";
 import { type RunningDaemon, type StartOptions, startDaemon } from "../../daemon/start.js";
-import { resolveAgainstPwd } from "../../input/path.js";
 import type { Log } from "../../log.js";
 import { StateFolder } from "../../state/folder.js";
 import { createLog } from "../log.js";
@@ -9,6 +8,7 @@ import { signingProgress } from "../progress.js";
 import { stopSignal, untilAborted } from "../signals.js";
 import { findSigningKey, missingKey, pinnedKey } from "../signing-key.js";
 import { chooseTargets, openTarget } from "../targets.js";
+import { followWorkingFolder, throughLink } from "../working-folder.js";
 import { developmentKey } from "./development-key.js";
 import { keepHeapSmall } from "./heap.js";
 import { checkHttpOptions, serveHttp } from "./http.js";
@@ -20,24 +20,21 @@ export interface DaemonMode {
   readonly sync: boolean;
 }
 
-/** The files are followed through the link by which the shell entered the working folder, if there is one. */
-function throughLinks(options: DaemonOptions): DaemonOptions {
-  const resolve = (path: string): string => resolveAgainstPwd(path, process.env.PWD);
-  const { file, key, tlsCert, tlsKey } = options;
+function withPathsThroughLink(options: DaemonOptions): DaemonOptions {
+  const { file, key, state, tlsCert, tlsKey } = options;
   return {
     ...options,
-    file: resolve(file),
-    key: key && (key.includes("://") ? key : resolve(key)),
-    tlsCert: tlsCert && resolve(tlsCert),
-    tlsKey: tlsKey && resolve(tlsKey),
-    // The state folder is locked, so it must stay where it is when the link moves.
-    state: statePath(options),
+    file: throughLink(file),
+    key: key && (key.includes("://") ? key : throughLink(key)),
+    state: state && throughLink(state),
+    tlsCert: tlsCert && throughLink(tlsCert),
+    tlsKey: tlsKey && throughLink(tlsKey),
   };
 }
 
 /** Gives the daemon what the command line and the environment say. */
 export function daemonOptions(typed: DaemonOptions, { dns, sync }: DaemonMode, log: Log): StartOptions {
-  const options = throughLinks(typed);
+  const options = withPathsThroughLink(typed);
   const { file, http } = options;
   const state = new StateFolder(statePath(options), log);
   return {
@@ -74,10 +71,12 @@ export async function runDaemon(options: DaemonOptions, mode: DaemonMode): Promi
   let running: RunningDaemon | undefined;
   process.on("SIGHUP", () => running?.reload());
   running = await startDaemon(daemonOptions(options, mode, log));
+  const unfollow = followWorkingFolder(log, running.reload);
   try {
     await Promise.race([untilAborted(stop), running.failure]);
     log.info({}, "stopping");
   } finally {
+    unfollow();
     await running.stop();
   }
 }
