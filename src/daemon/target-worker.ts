@@ -11,6 +11,7 @@ import type { Scope } from "../reconcile/scope.js";
 import type { Registry } from "../registry/registry.js";
 import { ChangedEntries } from "./changed-entries.js";
 import type { DesiredState } from "./desired-state.js";
+import { collectGarbageAfter } from "./garbage.js";
 import type { SigningState } from "./signing-state.js";
 import {
   initialState,
@@ -198,6 +199,7 @@ export class TargetWorker {
     const due = pass.only ? Math.min(outcome.due, this.state.due) : outcome.due;
     this.#dispatch({ type: "ended", result: resultOf({ ...outcome, due }, pass) });
     if (this.state.phase === "waiting") this.#options.onIdle();
+    collectGarbageAfter(outcome.applied.length);
   }
 
   #describePass(changedIds: ReadonlySet<string> | undefined): WritingPass {

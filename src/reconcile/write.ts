@@ -1,3 +1,4 @@
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { causeOf } from "../error.js";
 import { batches, draftsOf, type Unit } from "./batch.js";
 import { type Addition, type Draft, drafts, type RecordSets } from "./draft.js";
@@ -13,6 +14,8 @@ import { type Problem, type Step, takesKeyAway } from "./step.js";
 
 /** After this many lone rejections in a row, it is not the entries that are at fault. */
 const MAX_REJECTIONS_IN_A_ROW = 50;
+/** Batching more steps than this pauses between its stages, so that a daemon answers /healthz in between. */
+const MANY_STEPS = 10_000;
 
 class TooManyRejections extends Error {}
 
@@ -66,7 +69,7 @@ export class Writer {
 
   /** Only the second turn of a skipped withdrawal is interrupted. Throws what the provider throws, except a rejection. */
   async withdraw(steps: readonly Step[]): Promise<void> {
-    for (const batch of this.#batchesOf(steps)) await this.#send(batch, undefined);
+    for (const batch of await this.#batchesOf(steps)) await this.#send(batch, undefined);
     await this.#resendSkipped();
   }
 
@@ -74,7 +77,7 @@ export class Writer {
   async change(steps: readonly Step[]): Promise<void> {
     const { limits } = this.#target.provider;
     const postponed = batches(this.#postponedMarkers?.splice(0) ?? [], limits);
-    const planned = [...this.#batchesOf(steps), ...postponed];
+    const planned = [...(await this.#batchesOf(steps)), ...postponed];
     this.signer.expect(steps);
     try {
       await this.#signAndSend(planned);
@@ -110,12 +113,17 @@ export class Writer {
     this.#skipped.clear();
   }
 
-  #batchesOf(steps: readonly Step[]): Unit[][] {
+  async #batchesOf(steps: readonly Step[]): Promise<Unit[][]> {
+    const isLarge = steps.length > MANY_STEPS;
+    if (isLarge) await yieldToEventLoop();
     for (const step of steps) {
       const edits = step.edits.filter(({ isMarker }) => !isMarker || step.action !== "withdraw");
       this.#outstanding.set(step, new Set(edits.map(({ name }) => name)).size);
     }
-    return batches(drafts(steps, this.sets), this.#target.provider.limits);
+    if (isLarge) await yieldToEventLoop();
+    const drafted = drafts(steps, this.sets);
+    if (isLarge) await yieldToEventLoop();
+    return batches(drafted, this.#target.provider.limits);
   }
 
   #changeOf({ name, before, keep, add }: Draft): Change {
