@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
+import { get } from "node:http";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { runCli, start } from "../test/support/process.js";
@@ -14,17 +16,25 @@ const QUERIES_PER_SECOND = "2000";
 
 export type Serve = Awaited<ReturnType<typeof launchServe>>;
 
+/** Each probe has a connection of its own, as an orchestrator's has. The server may close one that is kept alive. */
+async function askHealth(url: string): Promise<void> {
+  const [response] = await once(get(`${url}/healthz`, { agent: false }), "response");
+  await once(response.resume(), "end");
+}
+
 /** Asks for /healthz again and again. The function that it returns stops that, and gives the slowest answer in ms. */
 function probeHealth(url: string): () => Promise<number> {
   let isStopped = false;
   const slowest = (async () => {
     let longest = 0;
     while (!isStopped) {
-      longest = Math.max(longest, await timed(async () => (await fetch(`${url}/healthz`)).text()));
+      longest = Math.max(longest, await timed(() => askHealth(url)));
       await sleep(HEALTH_PROBE_GAP_MS);
     }
     return longest;
   })();
+  // A failure is thrown when probing is stopped, so that the benchmark can still clean up.
+  slowest.catch(() => {});
   return () => {
     isStopped = true;
     return slowest;
