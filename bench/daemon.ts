@@ -57,7 +57,8 @@ export async function launchServe(folder: string, args: string[] = [], env = {})
   }
   const { url } = await logLineWith("url");
   const stopProbing = probeHealth(url);
-  const firstPass = await logLineWith("signed");
+  // A line that reports the progress of signing has `signed` too, but not `verified`.
+  const firstPass = await logLineWith("verified");
   const startMs = performance.now() - launched;
   return Object.assign(serve, { folder, url, firstPass, startMs, slowestHealthMs: await stopProbing() });
 }
