@@ -48,8 +48,9 @@ describe("a service", () => {
     }
     expect(await site.auth({ ...headers, "x-regional": "a", "x-region-name": "b" })).toBe("200");
     const filler = Object.fromEntries(Array.from({ length: 1100 }, (_, index) => [`y${index}`, "1"]));
-    expect(await site.auth({ "x-forwarded-uri": "/", ...headers, ...filler, "x.region": "forged" })).toBe(
-      "403 not_allowed",
+    // Since 22.23.2 and 24.18.1, Node itself answers 431 to more than 1,000 headers.
+    expect(await site.auth({ "x-forwarded-uri": "/", ...headers, ...filler, "x.region": "forged" })).toMatch(
+      /^(403 not_allowed|431)$/,
     );
   });
 

@@ -52,7 +52,8 @@ export async function startSite(registry, settings = {}, secret = SECRET) {
 /** The status of a response, with the code if it is a refusal. */
 export async function outcome(pending) {
   const response = await pending;
-  return response.status < 400 ? `${response.status}` : `${response.status} ${(await response.json()).code}`;
+  const hasCode = response.status >= 400 && response.status !== 431;
+  return hasCode ? `${response.status} ${(await response.json()).code}` : `${response.status}`;
 }
 
 export const bearer = (token, host = API) => ({ authorization: `Bearer ${token}`, "x-forwarded-host": host });

@@ -1,4 +1,3 @@
-import { createHook } from "node:async_hooks";
 import { syncBuiltinESMExports } from "node:module";
 import timers from "node:timers/promises";
 import { onTestFinished, vi } from "vitest";
@@ -28,11 +27,14 @@ function sleep(ms, value, { signal } = {}) {
  */
 export function useFakeClock() {
   // Node lists pending file operations, but not the signatures that its thread pool is working on.
-  const signatures = new Map();
-  const hook = createHook({
-    init: (id, type, _trigger, job) => void (type === "SIGNREQUEST" && signatures.set(id, job)),
-    after: (id) => void signatures.delete(id),
-  }).enable();
+  let signatures = 0;
+  const spies = ["importKey", "sign", "verify"].map((name) => {
+    const real = crypto.subtle[name].bind(crypto.subtle);
+    return vi.spyOn(crypto.subtle, name).mockImplementation((...args) => {
+      signatures++;
+      return real(...args).finally(() => signatures--);
+    });
+  });
 
   vi.useFakeTimers({
     toFake: ["Date", "performance", "setTimeout", "clearTimeout", "setInterval", "clearInterval"],
@@ -40,17 +42,15 @@ export function useFakeClock() {
   timers.setTimeout = sleep;
   syncBuiltinESMExports();
   onTestFinished(() => {
-    hook.disable();
+    for (const spy of spies) spy.mockRestore();
     vi.useRealTimers();
     timers.setTimeout = realSleep;
     syncBuiltinESMExports();
   });
 
   function isBusy() {
-    // A job without a callback was synchronous, and is over.
-    for (const [id, job] of signatures) if (!job.ondone) signatures.delete(id);
     return (
-      signatures.size > 0 ||
+      signatures > 0 ||
       process.getActiveResourcesInfo().some((type) => /Req|Immediate|ConnectWrap/.test(type))
     );
   }
