@@ -49,8 +49,9 @@ export async function launchServe(folder: string, args: string[] = [], env = {})
     const find = () => serve.logs().find((line) => field in line);
     // `until` would give up before 100,000 entries are signed on a slow machine.
     while (!find()) {
-      if ((serve.child.exitCode ?? serve.child.signalCode) !== null)
+      if ((serve.child.exitCode ?? serve.child.signalCode) !== null) {
         throw new Error(`serve ended: ${serve.stderr}`);
+      }
       await sleep(20);
     }
     return find();

@@ -7,8 +7,9 @@ const ROUNDS = 3;
 
 async function refuse(cwd: string): Promise<void> {
   const { code, stderr } = await runCli(["validate"], { cwd });
-  if (code !== 1 || !stderr.includes(String(MAX_ENTRIES)))
+  if (code !== 1 || !stderr.includes(String(MAX_ENTRIES))) {
     throw new Error(`validate exited with ${code}: ${stderr}`);
+  }
 }
 
 try {

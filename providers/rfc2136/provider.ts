@@ -123,8 +123,9 @@ export class Rfc2136 implements Provider {
   #explainUpdateFailure(error: unknown): Error {
     if (!(error instanceof TsigFailure)) return this.#explainFailure(error);
     // The key has just transferred the zone. Knot answers BADKEY when its ACL does not cover a name.
-    if (error.code === "BADKEY")
+    if (error.code === "BADKEY") {
       return this.#denial(`${this.#address} answered BADKEY to the update of ${this.#primary.zone}`);
+    }
     // Some servers do not sign a refusal. An unsigned reply proves nothing, but the next read shows the truth.
     const explained = this.#explainFailure(error);
     return error.code === undefined ? new Conflict(explained.message) : explained;

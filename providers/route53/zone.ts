@@ -19,8 +19,9 @@ export async function findZone(
 /** A zone's own name sorts first in it, which spares the credentials a permission for GetHostedZone. */
 async function byId(api: Api, id: string, signal: AbortSignal): Promise<Zone> {
   const [first] = (await listPage(api, { HostedZoneId: id, MaxItems: 1 }, signal)).sets;
-  if (!first?.Name)
+  if (!first?.Name) {
     throw new Error("Route 53 listed a zone with no SOA record, so the listing is incomplete");
+  }
   return { id, name: plainName(first.Name) };
 }
 

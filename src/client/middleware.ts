@@ -17,8 +17,9 @@ function createAuthenticator<Incoming>(
 ): (request: Incoming) => Promise<Verified | Refusal> {
   const { allow, registry } = checkObject(options ?? {}, "the options", OPTION_NAMES);
   const { onRefusal = () => {}, clientAddress = defaultAddress } = options ?? {};
-  if (verifier.registries.size === 0)
+  if (verifier.registries.size === 0) {
     throwInvalidSetting("acceptable_registries is not set, so nobody could call");
+  }
   if (typeof onRefusal !== "function") throwInvalidSetting("onRefusal must be a function");
   if (!["undefined", "string", "function"].includes(typeof clientAddress)) {
     throwInvalidSetting("clientAddress must be text, or a function that takes the request");

@@ -13,16 +13,18 @@ function parseHttpUrl(typed: string): string {
   if (username || password || search || hash) {
     throw new RegionError("invalid_value", "holds a user name, a password, a query or a fragment; remove it");
   }
-  if (protocol === "http:" && !isLoopback(hostname))
+  if (protocol === "http:" && !isLoopback(hostname)) {
     throwInvalidUrl(typed, "is not on loopback; use https://");
+  }
   return origin + pathname.replace(/(?<!\/)\/+$/, "");
 }
 
 /** Returns a registry's URL in canonical form, so that letter case and a final slash make no difference. */
 export function parseRegistryUrl(typed: string): string {
   const text = typed.trim();
-  if (text.length > MAX_URL_LENGTH)
+  if (text.length > MAX_URL_LENGTH) {
     throwInvalidUrl(text, `is longer than the limit of ${MAX_URL_LENGTH} characters`);
+  }
   if (/^dns:\/\//i.test(text)) return `dns://${parseHost(text)}`;
   if (/^local:\/\/[!-~]*$/i.test(text)) return `local${text.slice("local".length)}`;
   if (/^https?:\/\//i.test(text) && URL.canParse(text)) return parseHttpUrl(text);

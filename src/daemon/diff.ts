@@ -40,8 +40,9 @@ export function* changedEntries(before: Registry | undefined, after: Registry): 
     const current = counterpart(after, region.id)?.region;
     if (!before || current === region) continue;
     for (const entry of entriesNotIn(before, region, current)) {
-      if (!counterpart(after, entry.id))
+      if (!counterpart(after, entry.id)) {
         yield { id: entry.id.toLowerCase(), before: entry, after: undefined };
+      }
     }
   }
 }

@@ -151,8 +151,9 @@ export class FileReader {
     try {
       const found = this.#options.findSigner(settings, touch);
       if (found) this.#developmentKey = undefined;
-      else if (mayMakeDevelopmentKey && !settings.publicKey)
+      else if (mayMakeDevelopmentKey && !settings.publicKey) {
         this.#developmentKey = this.#options.developmentKey?.();
+      }
       const signer = found ?? (settings.publicKey ? undefined : this.#developmentKey);
       return signer ? { signer } : { error: this.#options.missingKeyError() };
     } catch (error) {

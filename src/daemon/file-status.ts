@@ -33,8 +33,9 @@ export class FileReporter {
     this.status = { fileError, reloadFailures: this.status.reloadFailures + Number(fileError !== undefined) };
 
     if (!reading.registry) return;
-    for (const warning of reading.warnings)
+    for (const warning of reading.warnings) {
       if (!this.#warnings.includes(warning)) this.#log.warn({}, warning);
+    }
     this.#warnings = reading.warnings;
   }
 }

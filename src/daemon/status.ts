@@ -40,8 +40,9 @@ function entryStatistics({ registry, revocations, source }: DesiredState, now: n
       source === "current-file" ? undefined : revocationOf(id.toLowerCase(), { registry, revocations, now });
     const state = revocation?.reason ?? stateOf(now, region, lifetime);
     entries[state]++;
-    if (state === "active" && lifetime.exp !== undefined)
+    if (state === "active" && lifetime.exp !== undefined) {
       nextExpiry = Math.min(nextExpiry ?? Infinity, lifetime.exp);
+    }
   }
   return { entries, nextExpiry };
 }

@@ -31,8 +31,9 @@ class NodeEncoder {
   readonly #glue: readonly Buffer[];
 
   constructor(zone: ZoneHead) {
-    for (const record of headRecords(zone))
+    for (const record of headRecords(zone)) {
       this.head.set(record.name, [...(this.head.get(record.name) ?? []), record]);
+    }
     this.#glue = glueRecords(zone.settings).map(encodeRecord);
   }
 

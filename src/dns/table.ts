@@ -97,8 +97,9 @@ export class Table {
     for (let slot = hashName(bytes, start, end) & mask; ; slot = (slot + 1) & mask) {
       const node = this.#slots[slot] ?? 0;
       if (node === 0) return slot;
-      if (this.#nodes[node] === end - start && sameName(this.#nodes, node + 1, bytes, start, end))
+      if (this.#nodes[node] === end - start && sameName(this.#nodes, node + 1, bytes, start, end)) {
         return slot;
+      }
     }
   }
 

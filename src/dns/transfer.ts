@@ -55,8 +55,9 @@ export function chooseTransfer(
   journal: readonly Delta[],
   theirSerial: number | undefined,
 ): Transfer {
-  if (theirSerial !== undefined && (theirSerial === table.serial || isLater(theirSerial, table.serial)))
+  if (theirSerial !== undefined && (theirSerial === table.serial || isLater(theirSerial, table.serial))) {
     return soaOnly(table);
+  }
   const start = journal.findIndex(({ from }) => from === theirSerial);
   if (start < 0) return { kind: "AXFR", records: betweenSoas(table, table.serial, table.records()) };
   return {

@@ -103,8 +103,9 @@ export class WildcardUdpListener implements Listener {
   }
 
   async #bind(host: string): Promise<void> {
-    if (!this.#bound.has(host))
+    if (!this.#bound.has(host)) {
       this.#bound.set(host, await listenUdp({ ...this.#wildcard, host }, this.#onDatagram));
+    }
   }
 
   async #scan(): Promise<void> {

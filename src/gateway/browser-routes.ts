@@ -28,8 +28,9 @@ export function browserRoutes(gateway: Gateway, audit: Audit): Hono<{ Bindings: 
 
   app.get(LOGIN_PATH, ({ env: { incoming }, req }) => {
     const { site } = new Exchange(gateway, audit, incoming, LOGIN_PATH);
-    if (req.query("enrol") === undefined)
+    if (req.query("enrol") === undefined) {
       return pageResponse(loginPage(site, arrivalOf(incoming)), LOGIN_PAGE_HEADERS);
+    }
     return site.passkeyDomain
       ? pageResponse(enrolPage(site.passkeyDomain))
       : pageResponse(noPasskeysPage(), {}, 404);

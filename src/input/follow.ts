@@ -49,8 +49,9 @@ function snapshotOf(path: string): Snapshot {
 function* changedSince(seen: ReadonlyMap<string, Snapshot>): Steps<string[]> {
   const changed: string[] = [];
   for (const [path, { stamp, names }] of seen) {
-    if (inspectFile(path).stamp !== stamp || (names !== undefined && namesIn(path) !== names))
+    if (inspectFile(path).stamp !== stamp || (names !== undefined && namesIn(path) !== names)) {
       changed.push(path);
+    }
     yield;
   }
   return changed;
@@ -190,8 +191,9 @@ export class Follower<T> {
       const hasLostFile = outdated.some((path) => !seen.has(path));
       await sleep(EVENT_MS, undefined, { ref });
       const rest = began + SETTLE_MS - performance.now();
-      if (rest > 0 && (release || hasLostFile || !fresh.every(wasRenamed)))
+      if (rest > 0 && (release || hasLostFile || !fresh.every(wasRenamed))) {
         await sleep(rest, undefined, { ref });
+      }
 
       const isMainWhole = release?.(seen.get(main)?.stamp) && !reading.error;
       const changed = (await runInSlices(changedSince(seen))).filter((path) => !unreadable.has(path));
@@ -204,8 +206,9 @@ export class Follower<T> {
       );
       if (unsettled.length > 0) {
         [main = ""] = seen.keys();
-        for (const path of unsettled)
+        for (const path of unsettled) {
           if (tries >= TRIES_UNTIL_UNREADABLE && path !== main) unreadable.add(path);
+        }
         continue;
       }
 

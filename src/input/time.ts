@@ -50,8 +50,9 @@ function fromEpoch(text: string): number {
     throwInvalidValue(`${quoted(text)} is after the year 9999; write epoch milliseconds or a date`);
   }
   if (time >= LEAST_MILLISECONDS) return time;
-  if (time < 1e8)
+  if (time < 1e8) {
     throwInvalidValue(`${text} is not a time; write a date such as 2057-01-01, or epoch milliseconds`);
+  }
   return throwInvalidValue(
     `${text} looks like seconds, and times here are milliseconds; write ${time * 1000} or ${formatTime(time * 1000)}`,
   );

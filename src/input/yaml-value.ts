@@ -176,8 +176,9 @@ export class Resolver {
       return this.merge(pairs);
     }
     const text = textOf(node);
-    if (text?.includes("\ufffd"))
+    if (text?.includes("\ufffd")) {
       this.#reporter.report(offset, "this text is not UTF-8; save the file as UTF-8");
+    }
     return text;
   }
 }

@@ -40,8 +40,9 @@ export function createApp(api: Api, access: Access): Hono {
   const app = new Hono().use(HEADERS).use(async (c, next) => {
     const host = c.req.header("host");
     c.header("Cache-Control", "no-store");
-    if (!isLoopbackHost(host))
+    if (!isLoopbackHost(host)) {
       return c.json({ message: "the manager answers only at a loopback address" }, 403);
+    }
     if (c.req.method === "POST" && c.req.header("origin") !== `http://${host}`) {
       return c.json({ message: "the request is not from the manager's own page" }, 403);
     }

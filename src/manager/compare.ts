@@ -125,8 +125,9 @@ export async function compareWithDns(host: Host, registry: Registry, typed: stri
 
   function judge(): Verdict {
     const [record, another] = records;
-    if (listedState(now, desired.region, desired.lifetime) !== "active")
+    if (listedState(now, desired.region, desired.lifetime) !== "active") {
       return record ? "lingering" : "withdrawn";
+    }
     if (outdated) return "outdated";
     if (!record) return "missing";
     if (another) return "several";

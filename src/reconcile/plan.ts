@@ -120,8 +120,9 @@ function markerGenerationFor(entry: EntryState, revocation: Revocation, input: P
   const isOwnRevocation = revocation.id.toLowerCase() === entry.id;
   const inFile = isOwnRevocation ? revocation.generation : (entry.desired?.lifetime.generation ?? 0);
   const live = liveGeneration(entry, input);
-  if (revocation.reason === "revoked" && isOwnRevocation && revocation.final)
+  if (revocation.reason === "revoked" && isOwnRevocation && revocation.final) {
     return Math.max(inFile + 1, live ?? 0);
+  }
   if (live === undefined || (revocation.reason === "expired" && live === inFile)) return 0;
   // The live generation keeps older files out. Its marker goes on doing so, whatever this file's settings are.
   return Math.max(live, inFile);
@@ -169,8 +170,9 @@ function planListed(entry: EntryState, desired: Desired, input: PlanInput): Entr
   }
   const marker = markerStep(entry, markerChange(entry, 0, input));
   if (outdated) return { outdated, markerStep: marker };
-  if (step?.replacesKey && hasOnlyKeys(entry.records, input.newerKeys?.get(entry.id)))
+  if (step?.replacesKey && hasOnlyKeys(entry.records, input.newerKeys?.get(entry.id))) {
     return { markerStep: marker };
+  }
   return { step, markerStep: marker, due: Math.min(renewal, desired.lifetime.exp ?? Infinity) };
 }
 
@@ -192,8 +194,9 @@ function planUnlisted(entry: EntryState, input: PlanInput): EntryPlan {
   const hasReplacedKey = entry.records.some(
     (each) => isEntry(each) && hasAnyKey(each.claims, input.replacedKeys?.get(entry.id)),
   );
-  if (hasReplacedKey || isLiveBelowMarker(entry, input))
+  if (hasReplacedKey || isLiveBelowMarker(entry, input)) {
     return planWithdrawal(entry, "revoked", generation, input);
+  }
   if (scope === "revocations-only") return {};
   if (!entry.records.some(isEntry)) return planWithdrawal(entry, "drift", 0, input);
   const lapses = Math.min(publishedExpiry(entry.records), publishedExpiry(regionRecords));
@@ -214,8 +217,9 @@ export function planEntry(id: string, recordsOf: RecordsOf, input: PlanInput): E
     regionRecords: () => (capability === undefined ? [] : recordsOf(region)),
   };
   const revocation = revocationOf(id, input);
-  if (revocation)
+  if (revocation) {
     return planWithdrawal(entry, revocation.reason, markerGenerationFor(entry, revocation, input), input);
+  }
   return entry.desired ? planListed(entry, entry.desired, input) : planUnlisted(entry, input);
 }
 

@@ -62,8 +62,9 @@ async function attempt(target: OpenTarget, listing: Listing, pass: WritingPass):
   const { heldBack } = planner;
   const signingError = writer.signer.error;
   const unfinished = writer.unfinished();
-  if (signingError !== undefined)
+  if (signingError !== undefined) {
     unsigned = [...unsigned, ...unfinished.filter((step) => unsignedClaims(step).length > 0)];
+  }
   if (unsigned.length > 0) {
     const message = `not published, because signing is not possible: ${signingError ?? pass.signerError ?? "there is no signing key"}`;
     problems.push({ message, entries: unsigned.map(({ entry }) => entry) });

@@ -166,8 +166,9 @@ export class Writer {
     for (const { name, after } of changes) this.#written.set(name, after);
     for (const { steps, isMarker } of batch) {
       for (const step of steps) {
-        if (!isMarker || step.action !== "withdraw")
+        if (!isMarker || step.action !== "withdraw") {
           this.#outstanding.set(step, (this.#outstanding.get(step) ?? 1) - 1);
+        }
       }
     }
     return undefined;

@@ -100,8 +100,9 @@ export function parseDocument(typed: string, name: string): ParsedDocument {
   }
   if (text.trim() === "") throwAt(0, "the document is empty");
   if (text.startsWith("```")) throwAt(0, "this line is a Markdown fence; remove it, and the one at the end");
-  for (let at = text.indexOf("\\"); at >= 0; at = text.indexOf("\\", at + 2))
+  for (let at = text.indexOf("\\"); at >= 0; at = text.indexOf("\\", at + 2)) {
     reserveHeap(3 * HEAP_PER_PIECE, at);
+  }
   visit(
     text,
     {

@@ -31,8 +31,9 @@ function decodePem(pasted: string): Block {
     .trim()
     .replace(/^(["'])(.*)\1$/s, "$2");
   if (text === "") throwInvalidKey("is empty");
-  if (/^\S{1,200}\.(pub|key|pem)$/.test(text))
+  if (/^\S{1,200}\.(pub|key|pem)$/.test(text)) {
     throwInvalidKey("looks like a path; give the text that the file holds");
+  }
   if (/^(ssh-|ecdsa-sha2-)|BEGIN OPENSSH/.test(text)) {
     throwInvalidKey(
       `is an OpenSSH ${text.includes("PRIVATE") ? "private " : ""}key; make a PEM pair with "region-registry keygen"`,
@@ -99,8 +100,9 @@ export function parsePublicKey(text: string, what = "the key"): PublicKey {
         "is a private key, where the public one belongs; use the .pub file, and replace the pair if others saw this",
       );
     }
-    if (label === "CERTIFICATE")
+    if (label === "CERTIFICATE") {
       throwInvalidKey('is a certificate; take its key with "openssl x509 -pubkey -noout"');
+    }
     return publicKeyOf(
       tryPublicKey(der) ?? throwInvalidKey("is damaged or cut short; paste it again from its source"),
     );

@@ -69,9 +69,9 @@ export class FileSet {
     const count = pending.reduce((sum, { entryCount }) => sum + entryCount, 0);
     const mostRead = Math.min(MAX_ENTRIES_READ, heapBeside(this.#length) / HEAP_PER_ENTRY);
     let refusal: string | undefined;
-    if (count > MAX_ENTRIES)
+    if (count > MAX_ENTRIES) {
       refusal = `there are ${count} entries, and the limit is ${MAX_ENTRIES}; split the registry`;
-    else if (count > mostRead) refusal = `a registry of ${count} entries is ${TOO_LARGE_FOR_HEAP}`;
+    } else if (count > mostRead) refusal = `a registry of ${count} entries is ${TOO_LARGE_FOR_HEAP}`;
 
     const files: RegistryFile[] = [];
     let entriesRead = 0;
@@ -80,8 +80,9 @@ export class FileSet {
       const known = this.#files.get(next.path);
       let file: RegistryFile;
       // A refused registry is read without what was kept, so that a reload says the same as a first load.
-      if (refusal && ("regions" in next || next.skipped.size > 0))
+      if (refusal && ("regions" in next || next.skipped.size > 0)) {
         next = yield* openFile(next.path, next.text, undefined, this.#useFastParser);
+      }
       if (entriesRead + next.entryCount > mostRead) file = { ...next, regions: [] };
       else {
         entriesRead += next.entryCount;

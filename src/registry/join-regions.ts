@@ -44,17 +44,20 @@ function group<T>(groups: Map<string, Listings<T>>, listing: Listing<T>): void {
 
 function regionListings(files: readonly FileInLoad[]): Map<string, Listings<ListedRegion>> {
   const groups = new Map<string, Listings<ListedRegion>>();
-  for (const file of files)
-    for (const listed of file.regions)
+  for (const file of files) {
+    for (const listed of file.regions) {
       group(groups, { file, name: listed.id, offset: listed.offset, listed });
+    }
+  }
   return groups;
 }
 
 function capabilityListings(region: Listings<ListedRegion>): Iterable<Listings<ListedCapability>> {
   const groups = new Map<string, Listings<ListedCapability>>();
   for (const { file, listed: part } of region) {
-    for (const listed of part.capabilities)
+    for (const listed of part.capabilities) {
       group(groups, { file, name: listed.capability.name, offset: part.offset + listed.offset, listed });
+    }
   }
   return groups.values();
 }

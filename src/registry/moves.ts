@@ -72,8 +72,9 @@ export class MoveDelay {
     };
     let passed = loaded;
     if (loaded.hasIncludes || this.#last.hasIncludes) passed = this.#withRemovalsKept(loaded, now, waits);
-    if (waitingSince.size > 0)
+    if (waitingSince.size > 0) {
       passed = { ...passed, hasIncludes: true, regions: this.#withoutAdditions(passed.regions, now, waits) };
+    }
     this.#waitingSince = waitingSince;
     this.#last = passed;
     return passed.regions;

@@ -49,8 +49,9 @@ export function partialSettings(source: Source, settings: RegistrySettings): Reg
 export function readIncludePatterns(source: Source): Pattern[] {
   return valuesOf(withDuplicates(source.root), "include").flatMap((section) => {
     // A file that was cut short here would otherwise remove every included entry.
-    if (section.value === null)
+    if (section.value === null) {
       source.report(section.offset, "include has no value; list some files, or write []");
+    }
     return source.list(section).flatMap(({ value, offset }) => {
       const report = (message: string): void => source.report(offset, message);
       if (typeof value === "string" && value.trim() !== "") return { text: value, report };
@@ -67,15 +68,16 @@ export function checkIncludedSections(source: Source): void {
   for (const [name, { keyOffset }] of source.mapping(root, "the file")) {
     if (isAllowedInIncludedFile(name)) continue;
     hasUnknownKey = true;
-    if (name === "include")
+    if (name === "include") {
       source.report(keyOffset, "includes do not nest; list these files in the main file");
-    else if (SECTIONS.includes(name) || Object.hasOwn(FILE, name)) {
+    } else if (SECTIONS.includes(name) || Object.hasOwn(FILE, name)) {
       source.report(keyOffset, `an included file holds only regions; move ${quoted(name)} to the main file`);
-    } else
+    } else {
       source.report(
         keyOffset,
         `unknown key ${quoted(name)} in an included file; ${suggest(name, ["regions"])}`,
       );
+    }
   }
   if (!hasUnknownKey) source.require(root, "an included file", "regions", "{}");
 }

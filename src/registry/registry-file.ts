@@ -60,8 +60,9 @@ function openWhole(path: string, text: string, lines: Lines): OpenedFile {
 /** Decides what follows when the fast parser has thrown. */
 function reopen(path: string, text: string, lines: Lines, error: unknown): OpenedFile {
   const isSmall = text.length <= MAX_REPARSED_LENGTH;
-  if (error instanceof NeedsWholeParse || (error instanceof InvalidPair && isSmall))
+  if (error instanceof NeedsWholeParse || (error instanceof InvalidPair && isSmall)) {
     return openWhole(path, text, lines);
+  }
   if (!(error instanceof InvalidPair || error instanceof YamlFault)) throw error;
   const problems = new Problems(path, lines);
   for (const { offset, message } of error instanceof InvalidPair

@@ -52,14 +52,16 @@ export class SaveQueue {
     clearTimeout(this.#retry);
     try {
       await this.#save();
-      if (this.error !== undefined)
+      if (this.error !== undefined) {
         this.#log.info({}, `the ${this.#what} is saved in the state folder again`);
+      }
       this.error = undefined;
       this.#retryMs = FIRST_RETRY_MS;
     } catch (error) {
       const cause = causeOf(error);
-      if (cause !== this.error)
+      if (cause !== this.error) {
         this.#log.error({}, `${cause}; the daemon goes on from memory, and will try again`);
+      }
       this.error = cause;
       if (!this.#isClosed) this.#retry = setTimeout(() => this.request(), this.#retryMs).unref();
       this.#retryMs = Math.min(2 * this.#retryMs, LONGEST_RETRY_MS);

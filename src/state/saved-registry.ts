@@ -89,10 +89,11 @@ export class SavedRegistry<Progress> {
     if (!latest || (saved && isSame(latest, saved))) return;
     try {
       if (!saved) await this.#folder.write(FILE, registryRows(latest));
-      else
+      else {
         await this.#folder.append(FILE, [...registryRows(latest, saved.registry.regions)], () =>
           registryRows(latest),
         );
+      }
       this.#saved = latest;
     } catch (error) {
       await this.#discard();

@@ -76,8 +76,9 @@ export class SavedZone implements ZoneStore {
       this.#mayBeBehind = this.#wasTorn || wasInUse || !isWritable;
       return { ...zone, mayBeBehind: this.#mayBeBehind };
     }
-    if (zone)
+    if (zone) {
       await this.#folder.setAside(FILE, `it holds ${zone.settings.name}, and the registry is now ${name}`);
+    }
     return undefined;
   }
 
@@ -100,8 +101,9 @@ export class SavedZone implements ZoneStore {
   /** Finishes the saves that are under way. Call it when the zone will change no more. */
   async close(): Promise<void> {
     await this.#queue.close();
-    if (this.#isOpen && this.error === undefined && !this.#mayBeBehind)
+    if (this.#isOpen && this.error === undefined && !this.#mayBeBehind) {
       await this.#folder.discard(IN_USE_FILE);
+    }
   }
 
   #read(): Promise<StateFile<ZoneRow[]> | undefined> {

@@ -22,8 +22,9 @@ const txt = (text) =>
 function readQuery(bytes) {
   const labels = [];
   let at = 12;
-  for (; bytes[at] !== 0; at += bytes[at] + 1)
+  for (; bytes[at] !== 0; at += bytes[at] + 1) {
     labels.push(bytes.toString("latin1", at + 1, at + 1 + bytes[at]));
+  }
   const end = at + 5;
   return {
     name: labels.join("."),
@@ -55,8 +56,9 @@ async function udpResolver({ server }, respond = (_query, correct) => correct) {
     const texts = server.records.get(query.name);
     const whole = texts ? query.reply(0, texts.map(txt)) : query.reply(NXDOMAIN);
     const correct = whole.length > (query.ednsBytes ?? 512) ? query.reply(TRUNCATED) : whole;
-    for (const reply of [respond(query, correct, whole) ?? []].flat())
+    for (const reply of [respond(query, correct, whole) ?? []].flat()) {
       socket.send(reply, peer.port, peer.address);
+    }
   });
   await once(socket.bind(await freePort(), "127.0.0.1"), "listening");
   onTestFinished(() => socket.close());

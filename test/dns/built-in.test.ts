@@ -133,8 +133,9 @@ describe("serving", () => {
     const server = await serving({});
     const labels = Array.from({ length: 6000 }, (_, index) => `c${index}.r${index % 50}`);
     const setAll = (some, texts) => server.set(Object.fromEntries(some.map((label) => [label, texts])));
-    for (let start = 0; start < labels.length; start += 1000)
+    for (let start = 0; start < labels.length; start += 1000) {
       await setAll(labels.slice(start, start + 1000), ["x"]);
+    }
     const compilations = () => server.updates.filter((update) => update === "table").length;
     const beforeLargeSets = compilations();
     for (let round = 0; round < 30; round++) await server.set({ "": [`${round}`.repeat(30_000)] });

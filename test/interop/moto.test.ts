@@ -56,8 +56,9 @@ async function forgivingEndpoint() {
     };
     const body = (await text(request)) || undefined;
     let answer = await send(body);
-    if (answer.body.includes("but it already exists"))
+    if (answer.body.includes("but it already exists")) {
       answer = await send(body.replaceAll(">CREATE<", ">UPSERT<"));
+    }
     response.writeHead(answer.status).end(answer.body);
   });
   await once(server.listen(0, "127.0.0.1"), "listening");

@@ -227,8 +227,9 @@ class Simulation {
     const canStartAfresh = this.#file.fault === undefined && this.#signingKey === "present";
     if (!canStartAfresh && this.#hasStaleState) return;
     if (!this.#host.isRunning) this.#fail("the daemon is not running");
-    if (this.#command === "serve" && !this.#host.answersDns)
+    if (this.#command === "serve" && !this.#host.answersDns) {
       this.#fail("the daemon does not answer DNS queries");
+    }
   }
 
   #checkTarget(name, target, isStart) {
@@ -258,8 +259,9 @@ class Simulation {
     const known = this.#known;
     const { status, claims } = (await this.#host.lookUp(id)) ?? {};
     const fail = (what) => this.#fail(`HTTPS: ${id} ${what}`);
-    if (claims && (mustBeGone(known, id) || claims.exp <= Date.now()))
+    if (claims && (mustBeGone(known, id) || claims.exp <= Date.now())) {
       fail("is revoked, and is still served");
+    }
     if (!known.remembers || !isWanted(known, id)) return;
     if (claims && !hasCurrentKey(known, id, claims)) fail("is served with its replaced key");
 

@@ -28,11 +28,12 @@ describe("a file's bytes", () => {
       const complete = ends.filter((end) => end <= length).length;
       const parsed = parse(whole.subarray(0, length));
       if (complete === 0) await expect(parsed).rejects.toThrow(DamagedFile);
-      else
+      else {
         expect(await parsed).toMatchObject({
           rows: transactions.slice(0, complete).flat(),
           isTorn: !ends.includes(length),
         });
+      }
     }
   });
 

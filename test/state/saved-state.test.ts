@@ -231,8 +231,9 @@ describe("a stored folder", () => {
       registry.save(revoked, 1),
       saveZone(opened, zoneOf({ "api.capability.london1": [] })),
     ]);
-    for (const name of ["registry", "zone"])
+    for (const name of ["registry", "zone"]) {
       expect(readFileSync(file(name), "utf8")).toMatch(/^{"version":2}\n/);
+    }
     const restarted = openState(path);
     expect((await restarted.registry.read()).registry).toEqual(revoked);
     expect((await restarted.zone.open(NAME)).sets).toEqual(opened.sets);

@@ -38,8 +38,9 @@ async function editOf(id: string, { publickey, alias, exp, replace, rotate, into
     }
     return addingRegion(id, { alias, exp, into });
   }
-  if (alias !== undefined)
+  if (alias !== undefined) {
     throwInvalidValue("--alias is for a region; add the region first, by its id alone");
+  }
   if (publickey === undefined) {
     throwInvalidValue('a capability needs --publickey FILE; "region-registry keygen" makes a pair');
   }

@@ -47,8 +47,9 @@ export function faultsOf({ error }: Report): string[] {
 
 function consequenceOf({ command, digest, error }: Report): string[] {
   if (error === undefined) return [];
-  if (digest !== undefined)
+  if (digest !== undefined) {
     return ["Without the signing key, nothing was signed. Withdrawals do not need it."];
+  }
   return [
     `The file has faults, so only its revocations ${command === "plan" ? "would be" : "were"} applied.`,
   ];

@@ -48,7 +48,8 @@ export function readEnrolment(body: string): Enrolment {
   const { name, isUserVerified, key } = readRequest(body);
   parsePasskeyName(name);
   if (!key) throw new RegionError("invalid_key", "the authenticator offers neither ES256 nor EdDSA");
-  if (!isUserVerified)
+  if (!isUserVerified) {
     throw new RegionError("user_not_verified", "the authenticator did not verify its user");
+  }
   return { publickey: key.pem, fingerprint: fingerprint(key.pem), command: addCommand(name, key) };
 }

@@ -106,8 +106,9 @@ export class FastParser {
     for (let line = 0; line < count; line++) {
       const isTooLong = lines.start(line + 1) - lines.start(line) > MAX_TOKEN_LENGTH;
       const isInside = line >= first && line < end;
-      if (isTooLong && !(isFlow && isInside && this.#indent(line) !== NO_CONTENT))
+      if (isTooLong && !(isFlow && isInside && this.#indent(line) !== NO_CONTENT)) {
         throw new NeedsWholeParse();
+      }
       if (isInside && this.#breaksPairRule(line)) throw new NeedsWholeParse();
     }
     yield;
@@ -186,8 +187,9 @@ export class FastParser {
     for (let line = first + 1; line < end; line++) {
       const own = this.#indent(line);
       if (own === NO_CONTENT || own > indent) continue;
-      if (own < indent)
+      if (own < indent) {
         throw new InvalidPair([new YamlFault(this.#moveTo(line), SYNTAX_MESSAGES.BAD_INDENT)]);
+      }
       if (this.#startsWith(line, CONTINUATION)) continue;
       this.#addPair(pairs, start, line, depth, path);
       start = line;
@@ -279,8 +281,9 @@ export class FastParser {
       }
       // The library refuses some comments and tabs here, depending on what stands above the pair.
       const gap = this.#text.slice(this.#lines.start(first + 1), this.#lines.start(below));
-      if ((value === undefined && gap.includes("#") && this.#indent(first) > 0) || /^ *\t/m.test(gap))
+      if ((value === undefined && gap.includes("#") && this.#indent(first) > 0) || /^ *\t/m.test(gap)) {
         throw new NeedsWholeParse();
+      }
     } else {
       inline.at = offset;
       value = this.#scalarOrFlow(first, end, depth);

@@ -61,8 +61,9 @@ function Workspace({
 
   function content(): VNode | undefined {
     if (!registry && overview.exists) return undefined;
-    if (registry && view === "#targets")
+    if (registry && view === "#targets") {
       return <Targets overview={overview} registry={registry} onEdit={setIntent} />;
+    }
     if (registry && view === "#token") return <TokenDebugger registry={registry} testKey={testKey} />;
     if (entries.length > 0) return <Entries entries={entries} onOpen={setOpened} onEdit={setIntent} />;
     return <Welcome overview={overview} onAdd={() => setIntent({ action: "capability" })} />;

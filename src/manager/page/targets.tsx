@@ -19,8 +19,9 @@ function statusOf(plan: Plan | undefined, busy: boolean): readonly [Tone, string
   if (plan.problems.length > 0) return ["bad", plural(plan.problems.length, "problem")];
   const removals = plan.held.filter(({ action }) => action === "withdraw").length;
   if (removals > 0) return ["bad", `${plural(removals, "removal")} held`];
-  if (plan.outdated.length > 0)
+  if (plan.outdated.length > 0) {
     return ["bad", `${plural(plan.outdated.length, "entry", "entries")} outdated`];
+  }
   if (plan.faults && plan.steps.length === 0) return ["warn", "No revocations pending"];
   return plan.steps.length > 0
     ? ["warn", `${plural(plan.steps.length, "change")} pending`]

@@ -46,8 +46,9 @@ export interface DraftedEdit {
 
 function revisionOf({ all }: RegistryFiles): string {
   const hash = createHash("sha256");
-  for (const { path, bytes = Buffer.alloc(0) } of all)
+  for (const { path, bytes = Buffer.alloc(0) } of all) {
     hash.update(`${path}\0${bytes.length}\0`).update(bytes);
+  }
   return hash.digest("hex");
 }
 

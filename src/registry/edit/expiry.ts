@@ -19,7 +19,8 @@ function timeOf(exp: Expiry, now: number): number {
 export function expiryField(exp: Expiry | undefined, now: number): Fields {
   if (exp === undefined) return {};
   const time = timeOf(exp, now);
-  if (time <= now)
+  if (time <= now) {
     throwInvalidValue(`the expiry ${formatTime(time)} has passed; to end an entry now, revoke it`);
+  }
   return { exp: time >= END_OF_TIME ? undefined : formatTime(time) };
 }

@@ -39,10 +39,11 @@ function claimsOf(typed: unknown): Record<string, unknown> {
   const differing = Object.keys(item).find(
     (name) => name !== "jwt" && !isDeepStrictEqual(item[name], payload[name]),
   );
-  if (differing)
+  if (differing) {
     throwInvalidValue(
       `${quoted(differing)} differs from what the jwt says; to import it as typed, remove the jwt`,
     );
+  }
   return { ...payload, jwt: item.jwt };
 }
 
@@ -102,8 +103,9 @@ export function readItems(document: ParsedDocument): Item[] {
       if (problems.length === MAX_PROBLEMS) break;
       try {
         const item = readItem(typed, list);
-        if (items.has(item.id.toLowerCase()))
+        if (items.has(item.id.toLowerCase())) {
           throwInvalidValue(`${quoted(item.id)} is listed twice; keep one`);
+        }
         items.set(item.id.toLowerCase(), item);
       } catch (error) {
         problems.push(`${document.locate(list, index)}: ${causeOf(error)}`);

@@ -96,8 +96,9 @@ export async function importing(document: ParsedDocument, options: ImportOptions
         const item = leased ? { ...each, exp: each.until } : each;
         const entry = registry.find(item.id);
         const old = contents.get(entry.id);
-        if (old && summary(old) === summary(item) && (item.generation ?? 0) <= (old.generation ?? 0))
+        if (old && summary(old) === summary(item) && (item.generation ?? 0) <= (old.generation ?? 0)) {
           continue;
+        }
         if (old && !options.replace) clashes.push(entry.id);
         const raise = registry.finalRevocations && old !== undefined && dropsKey(old, item);
         registry.set(

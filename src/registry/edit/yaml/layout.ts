@@ -72,8 +72,9 @@ export function flowLayout(buffer: TextBuffer, style: Style): Layout {
       const start = items[0]?.key.range[0] ?? range[0];
       const comma = buffer.lineStart(start) > range[0] ? `,\n${" ".repeat(buffer.indent(start))}` : ", ";
       const lastKept = items.findLastIndex((pair) => !removed.has(pair));
-      for (const { name, value } of first)
+      for (const { name, value } of first) {
         buffer.splice(start, start, inlinePair(name, value, style) + comma);
+      }
       let end = start;
       for (const [index, pair] of items.entries()) {
         const previous = items[index - 1];
