@@ -145,12 +145,29 @@ describe("under a flood of made-up names", () => {
     return { asked, cache, flood };
   }
 
+  const notFound = () => Promise.reject(new RegionError("entry_not_found", ""));
+  const hang = () => new Promise(() => {});
+
+  function freezeTime() {
+    vi.useRealTimers();
+    vi.useFakeTimers({ toFake: ["performance", "setTimeout", "clearTimeout"] });
+    onTestFinished(() => vi.useRealTimers());
+  }
+
   test("lookups that find nothing are rationed, and a known caller stays cached", async () => {
-    const { asked, cache, flood } = flooded(() => Promise.reject(new RegionError("entry_not_found", "")));
+    freezeTime();
+    const { asked, cache, flood } = flooded(notFound);
     await cache.get("real", "api");
-    const start = performance.now();
-    for (let round = 0; round < 25; round++) await Promise.all(flood(1000, `r${round}`));
-    expect(asked.length).toBeLessThanOrEqual(1 + 500 + 64 + 1 + (performance.now() - start) * 0.101);
+    for (let round = 0; round < 5; round++) await Promise.all(flood(1000, `r${round}`));
+    // The burst is 500, and up to 64 more are running when it is used up.
+    expect(asked.length).toBeLessThanOrEqual(1 + 500 + 64);
+    for (let second = 0; second < 20; second++) {
+      vi.advanceTimersByTime(1000);
+      await Promise.all(flood(1000, `s${second}`));
+    }
+    // Each second allows 100 more, and one from the requester's own allowance.
+    expect(asked.length).toBeGreaterThan(500 + 20 * 100 - 64);
+    expect(asked.length).toBeLessThanOrEqual(1 + 500 + 2 * 64 + 20 * 101);
     expect(await cache.get("real", "api")).toBe(entries);
     expect(asked.filter((region) => region === "real")).toHaveLength(1);
   });
@@ -164,15 +181,6 @@ describe("under a flood of made-up names", () => {
     expect(new Set(await Promise.all(verdicts.slice(64)))).toEqual(new Set(["registry_unreachable"]));
     expect(asked).toHaveLength(2 + 64);
   });
-
-  const notFound = () => Promise.reject(new RegionError("entry_not_found", ""));
-  const hang = () => new Promise(() => {});
-
-  function freezeTime() {
-    vi.useRealTimers();
-    vi.useFakeTimers({ toFake: ["performance", "setTimeout", "clearTimeout"] });
-    onTestFinished(() => vi.useRealTimers());
-  }
 
   test.each([
     ["192.0.2.1", "192.0.2.2", "ok"],
