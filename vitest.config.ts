@@ -22,6 +22,15 @@ export default defineConfig({
         },
       },
       { test: { ...common, name: "slow", include: ["test/slow/**/*.test.ts"] } },
+      {
+        // The quick tests play a few random sequences against each model, and this plays more.
+        test: {
+          ...common,
+          name: "models",
+          include: ["test/model/{daemon,writers}.test.ts"],
+          env: { RUNS: process.env.RUNS ?? "40" },
+        },
+      },
       { test: { ...common, name: "interop", include: ["test/interop/**/*.test.ts"] } },
     ],
   },

@@ -6,7 +6,7 @@ import { registryYaml } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 import { registryFolder, startServe } from "../support/serve.js";
 
-// Signals, restarts and edits to a running server are tested in test/slow/serve.test.ts.
+// Signals, restarts and edits to a running server are tested in serve.test.ts.
 
 const YAML = registryYaml({ r: { api: {}, web: {} } });
 
