@@ -3,8 +3,11 @@ import { runInNewContext } from "node:vm";
 
 /** A pass leaves about a kilobyte of garbage for each step. */
 const MANY_STEPS = 20_000;
-/** The bytes and the text of a large file lie outside the heap, so they do little to prompt a collection. */
-const MUCH_EXTERNAL_BYTES = 100e6;
+/**
+ * The text of a large file lies outside the heap, so it does little to prompt a collection. This is more
+ * than one text of 100,000 entries, and less than that text together with the version that it replaced.
+ */
+const MUCH_EXTERNAL_BYTES = 60e6;
 
 /**
  * Collects what a large pass or the reading of a large file has left, now that nothing waits. Otherwise the

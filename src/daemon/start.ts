@@ -52,7 +52,7 @@ async function open(
     () => saved.close(),
     () => store?.close(),
   );
-  const recovered = await saved.read();
+  const recovered = await saved.read("registry" in read ? read.registry : undefined);
   // If the main file no longer says what it includes, the saved registry does, and those files can still revoke.
   const loaded = "error" in read && recovered?.registry.include ? reader.loadOnce(recovered.registry) : read;
   const start = startingPoint(loaded, recovered, Date.now());

@@ -1,4 +1,5 @@
 import type { Registry } from "../registry/registry.js";
+import { reuseUnchanged } from "../registry/reuse.js";
 import type { StateFolder } from "./folder.js";
 import {
   type RegistryRow,
@@ -50,15 +51,20 @@ export class SavedRegistry<Progress> {
     return this.#zone?.error ?? this.#queue.error;
   }
 
-  /** Call it with the folder locked, and before any save. */
-  async read(): Promise<RecoveredRegistry<Progress> | undefined> {
+  /**
+   * Call it with the folder locked, and before any save. Regions and capabilities that equal those of `loaded`
+   * are given as its very objects, so that a restart compares and saves only what has changed.
+   */
+  async read(loaded?: Registry): Promise<RecoveredRegistry<Progress> | undefined> {
     const file = await this.#folder.readFile(FILE);
     if (!file) return undefined;
-    const snapshot =
+    const stored =
       file.version === 1
         ? readVersion1Rows(file.rows as Version1Rows)
         : replayRegistryRows(file.rows as RegistryRow<Progress>[]);
-    if (!snapshot) return undefined;
+    if (!stored) return undefined;
+    const regions = reuseUnchanged(stored.registry.regions, loaded?.regions ?? []);
+    const snapshot = { ...stored, registry: { ...stored.registry, regions } };
     const mayBeStale = file.isTorn || (await this.#zone?.isTorn()) || !(await this.#folder.isWritable());
     if (!mayBeStale) this.#latest = this.#saved = snapshot;
     return { ...snapshot, mayBeStale };

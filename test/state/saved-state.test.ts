@@ -55,6 +55,22 @@ describe("the saved registry", () => {
     });
   });
 
+  test("after a restart, it keeps what it knew, and appends only what the file has changed", async () => {
+    const { registry, path, file } = openState();
+    await registry.save(REGISTRY, { step: 1 });
+    const before = readFileSync(file("registry"), "utf8");
+    const restarted = openState(path).registry;
+    const loaded = revoking(REGISTRY, 50);
+    const recovered = await restarted.read(loaded);
+    expect(recovered.registry).toEqual(REGISTRY);
+    expect(recovered.registry.regions[1]).toBe(loaded.regions[1]);
+    await restarted.save(loaded, { step: 2 });
+    const after = readFileSync(file("registry"), "utf8");
+    expect(after.slice(0, before.length)).toBe(before);
+    expect(after.slice(before.length).match(/\["capability",/g)).toHaveLength(1);
+    expect((await openState(path).registry.read()).registry).toEqual(loaded);
+  });
+
   test("calls that overlap make one write, of the last", async () => {
     const { registry, path, file } = openState();
     await Promise.all([0, 1, 2].map((position) => registry.save(revoking(REGISTRY, position), position)));
