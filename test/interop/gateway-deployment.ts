@@ -5,7 +5,7 @@ import { request } from "node:https";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { chromium } from "playwright-core";
-import { afterAll, beforeAll, expect, onTestFinished } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, vi } from "vitest";
 import Regions from "../../src/client/index.js";
 import { CALLER } from "../support/callers.js";
 import { selfSigned } from "../support/certificate.js";
@@ -109,19 +109,22 @@ export function useDeployment(kind, registryYaml, moreSettings) {
   let addresses;
   let ca;
 
-  async function startProxy(folder, changes, stopLater) {
+  async function startProxy(folder, changes, stopLater, flags = []) {
     const port = await freePort();
-    const proxy = PROXIES[kind](folder, port, { ...addresses, ...changes });
+    const proxy = PROXIES[kind](folder, port, { ...addresses, ...changes }, flags);
     stopLater(() => proxy.stop("SIGKILL"));
     await untilListening(proxy, port);
-    return Object.assign(proxy, { port, call: callerOf(port, ca) });
+    const call = callerOf(port, ca);
+    // Traefik listens before it has loaded its routes and certificate.
+    await vi.waitFor(async () => expect(await call(DASHBOARD, "/_region/logout")).toMatch(/^200/), 30_000);
+    return Object.assign(proxy, { port, call });
   }
 
   const site = {
     reached: [],
     call: (...args) => site.proxy.call(...args),
-    /** Starts a second proxy, with these changes to its configuration, for one test. */
-    startProxy: (changes) => startProxy(scratch(), changes, onTestFinished),
+    /** Starts a second proxy, with these changes to its configuration and Traefik's flags, for one test. */
+    startProxy: (changes, flags = []) => startProxy(scratch(), changes, onTestFinished, flags),
   };
 
   beforeAll(async () => {

@@ -36,6 +36,16 @@ export const PROXIES = {
     writeFileSync(join(folder, "Caddyfile"), `{\n${options.join("\n")}\n}\n${example("Caddyfile", changes)}`);
     return start("caddy", ["run"], { cwd: folder, env: { XDG_CONFIG_HOME: folder, XDG_DATA_HOME: folder } });
   },
+  Traefik(folder, port, changes, flags = []) {
+    const file = join(folder, "traefik-routes.yaml");
+    writeFileSync(file, example("traefik-routes.yaml", changes));
+    return start("traefik", [
+      "--global.checkNewVersion=false",
+      `--entryPoints.websecure.address=127.0.0.1:${port}`,
+      ...flags,
+      `--providers.file.filename=${file}`,
+    ]);
+  },
 };
 
 export async function untilListening(running, port) {
