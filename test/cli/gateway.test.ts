@@ -4,52 +4,15 @@ import jwt from "jsonwebtoken";
 import { describe, expect, test } from "vitest";
 import { AUTHORITY, CALLER, dnsRegistry } from "../support/callers.js";
 import { runCommand } from "../support/command.js";
-import { startGateway } from "../support/gateway.js";
+import { gatewayYaml } from "../support/gateway.js";
 import { scratch } from "../support/scratch.js";
 
 describe("gateway", () => {
-  const yaml = ({ url, server }, allow) => `listen: 127.0.0.1:0
-acceptable_registries: [{ url: "${url}", publickey_file: registry.pub, resolvers: "${server.address}" }]
-rules: [{ host: api.example.com, allow: "${allow}" }]`;
-
-  test("follows its file and its keys, keeps the last good rules, and stops cleanly", async () => {
-    const registry = await dnsRegistry();
-    const folder = scratch({
-      "gateway.yaml": yaml(registry, "london1/api"),
-      "registry.pub": AUTHORITY.publicKey,
-    });
-    const gateway = await startGateway(folder, { env: {} });
-    const headers = {
-      authorization: `Bearer ${registry.token()}`,
-      "x-forwarded-host": "api.example.com",
-      "x-forwarded-uri": "/",
-    };
-    const status = async (path = "/_region/auth") => (await fetch(gateway.url + path, { headers })).status;
-    expect(await Promise.all([undefined, "/healthz", "/readyz", "/status"].map(status))).toEqual([
-      200, 200, 200, 200,
-    ]);
-    expect(gateway.stderr).toContain("REGION_GATEWAY_SECRET is not set");
-
-    writeFileSync(join(folder, "gateway.yaml"), yaml(registry, "nonsense"));
-    await expect.poll(() => status("/status")).toBe(503);
-    expect(await status()).toBe(200);
-    writeFileSync(join(folder, "gateway.yaml"), yaml(registry, "staff/*"));
-    await expect.poll(status).toBe(403);
-    writeFileSync(join(folder, "registry.pub"), CALLER.publicKey);
-    await expect.poll(status).toBe(401);
-
-    const loads = () => gateway.logs().filter(({ msg }) => msg.startsWith("loaded")).length;
-    const before = loads();
-    gateway.child.kill("SIGHUP");
-    await expect.poll(loads).toBeGreaterThan(before);
-    expect([await status("/status"), await gateway.stop()]).toEqual([200, 0]);
-  });
-
   test("checks its file, and will not start with a short secret", async () => {
     const registry = await dnsRegistry();
     const cwd = scratch({
-      "good.yaml": yaml(registry, "*/*"),
-      "bad.yaml": yaml(registry, "x"),
+      "good.yaml": gatewayYaml(registry, "*/*"),
+      "bad.yaml": gatewayYaml(registry, "x"),
       "registry.pub": AUTHORITY.publicKey,
     });
     const gateway = (...args) =>

@@ -1,8 +1,10 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Sessions } from "../../src/gateway/session.js";
 import { fingerprint } from "../../src/records/keys.js";
-import { CALLER, dnsRegistry } from "../support/callers.js";
-import { SECRET, startGateway } from "../support/gateway.js";
+import { AUTHORITY, CALLER, dnsRegistry } from "../support/callers.js";
+import { gatewayYaml, SECRET, startGateway } from "../support/gateway.js";
 import { scratch } from "../support/scratch.js";
 
 const HOST = "dashboard.example.com";
@@ -39,4 +41,37 @@ test("the WebAuthn library is imported only if passkeys are on", async () => {
   }
   expect(await signIn({})).toBe(403);
   expect(await signIn({ passkeys: { domain: "example.com" } })).toBe(500);
+});
+
+test("the gateway follows its file and its keys, keeps the last good rules, and stops cleanly", async () => {
+  const registry = await dnsRegistry();
+  const folder = scratch({
+    "gateway.yaml": gatewayYaml(registry, "london1/api"),
+    "registry.pub": AUTHORITY.publicKey,
+  });
+  const gateway = await startGateway(folder, { env: {} });
+  const headers = {
+    authorization: `Bearer ${registry.token()}`,
+    "x-forwarded-host": "api.example.com",
+    "x-forwarded-uri": "/",
+  };
+  const status = async (path = "/_region/auth") => (await fetch(gateway.url + path, { headers })).status;
+  expect(await Promise.all([undefined, "/healthz", "/readyz", "/status"].map(status))).toEqual([
+    200, 200, 200, 200,
+  ]);
+  expect(gateway.stderr).toContain("REGION_GATEWAY_SECRET is not set");
+
+  writeFileSync(join(folder, "gateway.yaml"), gatewayYaml(registry, "nonsense"));
+  await expect.poll(() => status("/status")).toBe(503);
+  expect(await status()).toBe(200);
+  writeFileSync(join(folder, "gateway.yaml"), gatewayYaml(registry, "staff/*"));
+  await expect.poll(status).toBe(403);
+  writeFileSync(join(folder, "registry.pub"), CALLER.publicKey);
+  await expect.poll(status).toBe(401);
+
+  const loads = () => gateway.logs().filter(({ msg }) => msg.startsWith("loaded")).length;
+  const before = loads();
+  gateway.child.kill("SIGHUP");
+  await expect.poll(loads).toBeGreaterThan(before);
+  expect([await status("/status"), await gateway.stop()]).toEqual([200, 0]);
 });

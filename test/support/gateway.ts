@@ -15,3 +15,8 @@ export async function startGateway(
   if (!url()) throw new Error(`the gateway ended with ${await running.exited}: ${running.stderr}`);
   return Object.assign(running, { url: url() });
 }
+
+/** A gateway file with one rule, which reads the public key of the registry from registry.pub. */
+export const gatewayYaml = ({ url, server }, allow) => `listen: 127.0.0.1:0
+acceptable_registries: [{ url: "${url}", publickey_file: registry.pub, resolvers: "${server.address}" }]
+rules: [{ host: api.example.com, allow: "${allow}" }]`;

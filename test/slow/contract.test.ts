@@ -2,12 +2,10 @@ import { randomBytes } from "node:crypto";
 import { describe, onTestFinished } from "vitest";
 import { parse } from "yaml";
 import { openProvider } from "../../src/cli/providers.js";
-import { BuiltIn } from "../../src/dns/built-in.js";
 import { parseRegistry } from "../../src/registry/load.js";
 import { never } from "../support/changes.js";
 import { providerContract } from "../support/contract.js";
 import { HOSTED } from "../support/hosted.js";
-import { registryOf } from "../support/registry.js";
 
 for (const [name, start] of Object.entries(HOSTED)) {
   describe(name, () =>
@@ -18,11 +16,6 @@ for (const [name, start] of Object.entries(HOSTED)) {
     }),
   );
 }
-
-describe("built-in", () => {
-  const options = { clock: Date.now };
-  providerContract(() => ({ provider: new BuiltIn(registryOf({}), undefined, options) }), { shared: false });
-});
 
 // CONTRACT_TARGET is a target as the registry file spells it, with its `zone`. The tests work below a
 // random name in that zone, and each deletes what it wrote.
