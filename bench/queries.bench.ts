@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { RateLimiter } from "../src/dns/rate-limit.js";
+import { RateLimiter } from "../src/server/rate-limit.js";
 import { startNameserver } from "../test/support/nameservers.js";
 import { freePort, run, runCli, start } from "../test/support/process.js";
 import { NAME } from "../test/support/registry.js";

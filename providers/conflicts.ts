@@ -1,4 +1,4 @@
-import { type Change, Rejected, Uncertain } from "../src/reconcile/provider.js";
+import { type Change, Rejected, Uncertain } from "../src/provider.js";
 import type { Conflict } from "./errors.js";
 
 /** What a change expects to find at its name. */

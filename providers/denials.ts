@@ -1,4 +1,4 @@
-import { type Change, Rejected, Skipped } from "../src/reconcile/provider.js";
+import { type Change, Rejected, Skipped } from "../src/provider.js";
 import type { Denied } from "./errors.js";
 
 /** After this many names under one parent were denied singly, and none allowed, the rest there are skipped. */

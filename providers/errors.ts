@@ -1,5 +1,5 @@
 import { printable } from "../src/error.js";
-import { Uncertain } from "../src/reconcile/provider.js";
+import { Uncertain } from "../src/provider.js";
 
 // Each API client sorts its failures into these classes, by what may be done next.
 

@@ -1,6 +1,6 @@
 import { domainToASCII } from "node:url";
 import { quoted } from "../src/error.js";
-import type { Listing, TxtRecord } from "../src/reconcile/provider.js";
+import type { Listing, TxtRecord } from "../src/provider.js";
 import { isWithin } from "../src/records/names.js";
 
 /** A hosted zone, by its name, its id or both. */

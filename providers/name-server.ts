@@ -1,7 +1,7 @@
 import { lookup } from "node:dns/promises";
-import { FLAG, OPCODE, RCODE, TYPE } from "../src/dns/wire/codes.js";
-import { askTcp, askUdp, type Reply } from "../src/dns/wire/exchange.js";
-import { readTxt } from "../src/dns/wire/record.js";
+import { FLAG, OPCODE, RCODE, TYPE } from "../src/dns/codes.js";
+import { askTcp, askUdp, type Reply } from "../src/dns/exchange.js";
+import { readTxt } from "../src/dns/record.js";
 import { causeOf, printable } from "../src/error.js";
 import type { Address } from "../src/input/address.js";
 import { withDeadline } from "./deadline.js";

@@ -1,7 +1,7 @@
 import pMap from "p-map";
 import { printable } from "../src/error.js";
 import type { Log } from "../src/log.js";
-import type { Change, Listing } from "../src/reconcile/provider.js";
+import type { Change, Listing } from "../src/provider.js";
 import { WILDCARD_TEXT } from "../src/records/names.js";
 import type { NameServer } from "./name-server.js";
 import { pause } from "./pause.js";

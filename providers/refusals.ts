@@ -1,4 +1,4 @@
-import type { Change } from "../src/reconcile/provider.js";
+import type { Change } from "../src/provider.js";
 import { Conflicts } from "./conflicts.js";
 import { Denials } from "./denials.js";
 import { Conflict, Denied } from "./errors.js";

@@ -1,5 +1,5 @@
 import type { Log } from "../src/log.js";
-import { Interrupted } from "../src/reconcile/provider.js";
+import { Interrupted } from "../src/provider.js";
 import { type Send, withDeadline } from "./deadline.js";
 import { Throttled, Unanswered } from "./errors.js";
 import { onAbort, pause } from "./pause.js";

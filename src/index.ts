@@ -1,18 +1,13 @@
+import { addingCapability, addingRegion, type CapabilityOptions, type RegionOptions } from "./edit/add.js";
+import type { Edit } from "./edit/edit.js";
+import type { Expiry } from "./edit/expiry.js";
+import { editRegistry } from "./edit/file.js";
+import { type ImportOptions, importing } from "./edit/import.js";
+import { type ListedEntry, listRegistry } from "./edit/list.js";
+import { entryIn } from "./edit/outcome.js";
+import { pruning } from "./edit/prune.js";
+import { type RestoreOptions, restoring, revoking } from "./edit/revoke.js";
 import { parseDocument } from "./records/parse-document.js";
-import {
-  addingCapability,
-  addingRegion,
-  type CapabilityOptions,
-  type RegionOptions,
-} from "./registry/edit/add.js";
-import type { Edit } from "./registry/edit/edit.js";
-import type { Expiry } from "./registry/edit/expiry.js";
-import { editRegistry } from "./registry/edit/file.js";
-import { type ImportOptions, importing } from "./registry/edit/import.js";
-import { type ListedEntry, listRegistry } from "./registry/edit/list.js";
-import { entryIn } from "./registry/edit/outcome.js";
-import { pruning } from "./registry/edit/prune.js";
-import { type RestoreOptions, restoring, revoking } from "./registry/edit/revoke.js";
 import { loadRegistry } from "./registry/load.js";
 
 export { RegionError, type RegionErrorCode } from "./error.js";

@@ -3,8 +3,8 @@ import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 
 /** What any part may use. These import nothing but each other. */
-const BASE = ["src/error.ts", "src/log.ts", "src/lock.ts", "src/replace-file.ts", "src/input/"];
-const PROVIDER = "src/reconcile/provider.ts";
+const BASE = ["src/error.ts", "src/log.ts", "src/files/", "src/yaml/", "src/input/"];
+const PROVIDER = "src/provider.ts";
 
 /** What else each part may import. docs/architecture.md shows the same table. */
 const ALLOWED = {
@@ -12,24 +12,40 @@ const ALLOWED = {
   "src/records/": [],
   "src/registry/": ["src/records/"],
   "src/signing/": ["src/records/"],
-  "src/state/": [PROVIDER, "src/records/", "src/registry/", "src/dns/zone.ts"],
-  "src/reconcile/": ["src/records/", "src/registry/", "src/signing/", "src/state/"],
+  "src/state/": [PROVIDER, "src/server/saved-zone.ts", "src/records/", "src/registry/"],
+  "src/reconcile/": [PROVIDER, "src/plan/", "src/records/", "src/registry/", "src/signing/", "src/state/"],
   "src/daemon/": [
     "src/records/",
     "src/registry/",
     "src/signing/",
     "src/state/",
     "src/reconcile/",
+    "src/plan/",
+    PROVIDER,
     "src/dns/",
+    "src/server/",
   ],
-  "providers/": [PROVIDER, "src/signing/", "src/records/", "src/dns/wire/"],
-  "src/dns/": [PROVIDER, "src/records/"],
-  "src/client/": ["src/records/", "src/dns/wire/"],
-  "src/http/": ["src/records/", "src/daemon/", "src/reconcile/"],
-  "src/doctor/": ["src/records/", "src/registry/", "src/reconcile/", "src/dns/wire/"],
+  "providers/": [PROVIDER, "src/signing/", "src/records/", "src/dns/"],
+  "src/server/": [PROVIDER, "src/records/", "src/dns/", "src/state/"],
+  "src/dns/": ["src/records/"],
+  "src/edit/": ["src/records/", "src/registry/"],
+  "src/plan/": [PROVIDER, "src/reconcile/recognise.ts", "src/records/", "src/registry/", "src/signing/"],
+  [PROVIDER]: ["src/records/"],
+  "src/client/": ["src/records/", "src/dns/"],
+  "src/http/": ["src/records/", "src/daemon/", "src/reconcile/", "src/plan/", PROVIDER],
+  "src/doctor/": ["src/records/", "src/registry/", "src/reconcile/", "src/plan/", PROVIDER, "src/dns/"],
   "src/gateway/": ["src/records/", "src/client/"],
-  "src/manager/": ["src/records/", "src/registry/", "src/reconcile/", "src/signing/", "src/client/"],
-  "src/index.ts": ["src/records/", "src/registry/"],
+  "src/manager/": [
+    "src/edit/",
+    "src/records/",
+    "src/registry/",
+    "src/reconcile/",
+    "src/plan/",
+    PROVIDER,
+    "src/signing/",
+    "src/client/",
+  ],
+  "src/index.ts": ["src/edit/", "src/records/", "src/registry/"],
   "src/cli/": ["src/", "providers/"],
 };
 
@@ -49,7 +65,7 @@ test("each part imports only what it may", () => {
     const part = Object.keys(ALLOWED).find((prefix) => file.startsWith(prefix));
     return !part || ![part, ...BASE, ...ALLOWED[part]].some((prefix) => imported.startsWith(prefix));
   });
-  expect(edges).toContainEqual(["src/dns/built-in.ts", PROVIDER]);
+  expect(edges).toContainEqual(["src/server/built-in.ts", PROVIDER]);
   expect(broken).toEqual([]);
 });
 

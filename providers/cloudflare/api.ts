@@ -3,7 +3,7 @@ import { z } from "zod";
 import { causeOf, RegionError } from "../../src/error.js";
 import { isLoopback } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
-import { Rejected } from "../../src/reconcile/provider.js";
+import { Rejected } from "../../src/provider.js";
 import { Conflict, Denied, sanitise, Throttled, Unanswered } from "../errors.js";
 import type { ProxyFor } from "../proxy.js";
 import { Requester, type Timing } from "../requester.js";

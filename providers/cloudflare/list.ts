@@ -1,6 +1,6 @@
 import type { RecordListParams } from "cloudflare/resources/dns/records";
 import { z } from "zod";
-import type { Listing } from "../../src/reconcile/provider.js";
+import type { Listing } from "../../src/provider.js";
 import { isWithin } from "../../src/records/names.js";
 import { parseTxt } from "../../src/records/txt.js";
 import { ListingBuilder, namesBetween, plainName } from "../listing.js";

@@ -1,5 +1,5 @@
 import type { TXTRecordParam } from "cloudflare/resources/dns/records";
-import { type Change, type TxtRecord, Uncertain } from "../../src/reconcile/provider.js";
+import { type Change, type TxtRecord, Uncertain } from "../../src/provider.js";
 import { formatTxt, parseTxt } from "../../src/records/txt.js";
 import { plainName } from "../listing.js";
 

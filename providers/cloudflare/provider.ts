@@ -2,7 +2,7 @@ import { z } from "zod";
 import { quoted } from "../../src/error.js";
 import { parseAddress } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
-import type { Change, Limits, Listing, Provider } from "../../src/reconcile/provider.js";
+import type { Change, Limits, Listing, Provider } from "../../src/provider.js";
 import { Unanswered } from "../errors.js";
 import { plainName, type ZoneChoice } from "../listing.js";
 import { addressesOf, NameServer } from "../name-server.js";

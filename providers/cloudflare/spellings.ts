@@ -1,5 +1,5 @@
 import { domainToUnicode } from "node:url";
-import { Rejected } from "../../src/reconcile/provider.js";
+import { Rejected } from "../../src/provider.js";
 
 /**
  * Searches for a name in Punycode and, if it is internationalised, in Unicode too. Cloudflare keeps the

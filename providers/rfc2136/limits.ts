@@ -1,4 +1,4 @@
-import type { Limits } from "../../src/reconcile/provider.js";
+import type { Limits } from "../../src/provider.js";
 
 /** An update is one message of at most 65,535 bytes. This leaves a quarter for the names and the signature. */
 const BATCH_CHARACTERS = 48_000;

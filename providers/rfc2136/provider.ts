@@ -1,12 +1,12 @@
-import { RCODE, rcodeName } from "../../src/dns/wire/codes.js";
-import { askTcp, type Reply } from "../../src/dns/wire/exchange.js";
-import { encodeMessage, MAX_MESSAGE_BYTES } from "../../src/dns/wire/message.js";
-import { TsigFailure } from "../../src/dns/wire/tsig.js";
-import type { TsigKey } from "../../src/dns/wire/tsig-key.js";
+import { RCODE, rcodeName } from "../../src/dns/codes.js";
+import { askTcp, type Reply } from "../../src/dns/exchange.js";
+import { encodeMessage, MAX_MESSAGE_BYTES } from "../../src/dns/message.js";
+import { TsigFailure } from "../../src/dns/tsig.js";
+import type { TsigKey } from "../../src/dns/tsig-key.js";
 import { causeOf } from "../../src/error.js";
 import { formatAddress } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
-import { type Change, type Listing, type Provider, Rejected } from "../../src/reconcile/provider.js";
+import { type Change, type Listing, type Provider, Rejected } from "../../src/provider.js";
 import { Conflict, Denied, Unanswered } from "../errors.js";
 import { Propagation } from "../propagation.js";
 import { Refusals } from "../refusals.js";

@@ -1,10 +1,10 @@
 import ipaddr from "ipaddr.js";
-import { Malformed, OPCODE, RCODE, TYPE } from "../../src/dns/wire/codes.js";
-import { type ExchangeOptions, streamTcp } from "../../src/dns/wire/exchange.js";
-import { readName } from "../../src/dns/wire/name.js";
-import { readTxt } from "../../src/dns/wire/record.js";
+import { Malformed, OPCODE, RCODE, TYPE } from "../../src/dns/codes.js";
+import { type ExchangeOptions, streamTcp } from "../../src/dns/exchange.js";
+import { readName } from "../../src/dns/name.js";
+import { readTxt } from "../../src/dns/record.js";
 import type { Address } from "../../src/input/address.js";
-import type { Listing } from "../../src/reconcile/provider.js";
+import type { Listing } from "../../src/provider.js";
 import { isWithin } from "../../src/records/names.js";
 import { ListingBuilder } from "../listing.js";
 

@@ -1,7 +1,7 @@
-import { CLASS, OPCODE, TYPE } from "../../src/dns/wire/codes.js";
-import type { Request } from "../../src/dns/wire/exchange.js";
-import { encodeRecord, txtData } from "../../src/dns/wire/record.js";
-import type { Change, TxtRecord } from "../../src/reconcile/provider.js";
+import { CLASS, OPCODE, TYPE } from "../../src/dns/codes.js";
+import type { Request } from "../../src/dns/exchange.js";
+import { encodeRecord, txtData } from "../../src/dns/record.js";
+import type { Change, TxtRecord } from "../../src/provider.js";
 
 const NO_DATA = Buffer.alloc(0);
 

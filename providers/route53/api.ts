@@ -1,6 +1,6 @@
 import { Route53Client } from "@aws-sdk/client-route-53";
 import type { Log } from "../../src/log.js";
-import { Rejected } from "../../src/reconcile/provider.js";
+import { Rejected } from "../../src/provider.js";
 import { type AwsAccess, AwsConnection } from "../aws/connection.js";
 import { type AwsError, explainCommonFailure, incompleteAnswer, isAccessDenied } from "../aws/errors.js";
 import { Conflict, Denied, sanitise, type Unanswered } from "../errors.js";

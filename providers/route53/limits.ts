@@ -1,4 +1,4 @@
-import type { Limits } from "../../src/reconcile/provider.js";
+import type { Limits } from "../../src/provider.js";
 
 const BATCH_CHARACTERS = 32_000;
 

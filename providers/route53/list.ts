@@ -3,7 +3,7 @@ import {
   type ListResourceRecordSetsRequest,
   type ResourceRecordSet,
 } from "@aws-sdk/client-route-53";
-import type { Listing } from "../../src/reconcile/provider.js";
+import type { Listing } from "../../src/provider.js";
 import { isWithin } from "../../src/records/names.js";
 import { type EscapeRadix, parseTxt } from "../../src/records/txt.js";
 import { ListingBuilder, namesBetween, plainName } from "../listing.js";

@@ -5,7 +5,7 @@ import {
   type Change as SetChange,
 } from "@aws-sdk/client-route-53";
 import type { Log } from "../../src/log.js";
-import type { Change, Listing, Provider, TxtRecord } from "../../src/reconcile/provider.js";
+import type { Change, Listing, Provider, TxtRecord } from "../../src/provider.js";
 import { formatTxt } from "../../src/records/txt.js";
 import type { AwsAccess } from "../aws/connection.js";
 import { Unanswered } from "../errors.js";

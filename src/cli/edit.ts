@@ -1,8 +1,8 @@
 import { Option } from "commander";
+import type { DraftedEdit } from "../edit/draft.js";
+import type { Edit } from "../edit/edit.js";
+import { editRegistry, previewEdit } from "../edit/file.js";
 import { printable } from "../error.js";
-import type { DraftedEdit } from "../registry/edit/draft.js";
-import type { Edit } from "../registry/edit/edit.js";
-import { editRegistry, previewEdit } from "../registry/edit/file.js";
 
 export interface EditOptions {
   readonly file: string;
@@ -36,7 +36,7 @@ export async function runEdit(
   const draft = dryRun ? previewEdit(file, edit) : await editRegistry(file, edit);
   const { done, warnings = [] } = report(draft);
   if (dryRun && draft.changed.length > 0) {
-    const { diffLines } = await import("../registry/edit/diff.js");
+    const { diffLines } = await import("../edit/diff.js");
     console.log(diffLines(draft).join("\n"));
   } else console.log(done);
   if (!dryRun && draft.hasIncludes) {

@@ -2,11 +2,11 @@ import type { Access as CloudflareAccess } from "../../providers/cloudflare/api.
 import { CLOUDFLARE_LIMITS } from "../../providers/cloudflare/limits.js";
 import { RFC2136_LIMITS } from "../../providers/rfc2136/limits.js";
 import { ROUTE53_LIMITS } from "../../providers/route53/limits.js";
-import { parseTsigKey } from "../dns/wire/tsig-key.js";
+import { parseTsigKey } from "../dns/tsig-key.js";
 import { RegionError } from "../error.js";
 import { fitsInHeader } from "../input/secret.js";
 import type { Log } from "../log.js";
-import type { Limits, Provider } from "../reconcile/provider.js";
+import type { Limits, Provider } from "../provider.js";
 import type { Target } from "../registry/registry.js";
 import { prepareAwsAccess, proxyFor, secretVariable } from "./environment.js";
 

@@ -4,9 +4,9 @@ import { dirname, join } from "node:path";
 import { checkObject, checkText } from "../client/check.js";
 import { parseRegistryUrl } from "../client/registry-url.js";
 import { causeOf, printable, RegionError } from "../error.js";
+import { replaceFile } from "../files/replace-file.js";
 import { readText } from "../input/text.js";
 import { entryId } from "../records/names.js";
-import { replaceFile } from "../replace-file.js";
 import { type CallerName, parseCallerName } from "./identity.js";
 
 const VERSION = 1;

@@ -1,7 +1,7 @@
 import { printable, quoted, RegionError } from "../error.js";
 import type { Log } from "../log.js";
+import type { Limits, Provider } from "../provider.js";
 import type { OpenTarget } from "../reconcile/pass.js";
-import type { Limits, Provider } from "../reconcile/provider.js";
 import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import type { Registry, Target } from "../registry/registry.js";
 import type { StateFolder } from "../state/folder.js";

@@ -1,5 +1,5 @@
 import { printable } from "../error.js";
-import { isSameFolder, resolveAgainstPwd } from "../input/path.js";
+import { isSameFolder, resolveAgainstPwd } from "../files/path.js";
 import type { Log } from "../log.js";
 
 // A deployment often replaces the folder that a server was started in, by pointing a `current` link elsewhere or

@@ -1,5 +1,5 @@
 import { causeOf, printable, RegionError } from "../error.js";
-import { inspectFile, type Stamped } from "../input/stamp.js";
+import { inspectFile, type Stamped } from "../files/stamp.js";
 import { isObject } from "../records/claims.js";
 import { entryId } from "../records/names.js";
 import { type DocumentItems, itemsOf, parseDocument, readDocument } from "../records/parse-document.js";

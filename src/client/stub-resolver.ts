@@ -1,7 +1,7 @@
-import { CLASS, FLAG, Malformed, RCODE, rcodeName, TYPE } from "../dns/wire/codes.js";
-import { askTcp, askUdp } from "../dns/wire/exchange.js";
-import type { Message } from "../dns/wire/message.js";
-import { encodeRecord, readTxt } from "../dns/wire/record.js";
+import { CLASS, FLAG, Malformed, RCODE, rcodeName, TYPE } from "../dns/codes.js";
+import { askTcp, askUdp } from "../dns/exchange.js";
+import type { Message } from "../dns/message.js";
+import { encodeRecord, readTxt } from "../dns/record.js";
 import { causeOf } from "../error.js";
 import { type Address, formatAddress } from "../input/address.js";
 

@@ -1,11 +1,11 @@
-import { NameServer, type NameServerOptions } from "../dns/name-server.js";
 import { printable, RegionError } from "../error.js";
 import type { Log } from "../log.js";
-import { someOf } from "../reconcile/describe.js";
+import { someOf } from "../plan/describe.js";
 import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { BUILT_IN } from "../registry/read-targets.js";
+import { NameServer, type NameServerOptions } from "../server/name-server.js";
+import type { SavedZone } from "../server/saved-zone.js";
 import type { StateFolder } from "../state/folder.js";
-import type { SavedZone } from "../state/saved-zone.js";
 import type { BuiltInTarget } from "./daemon.js";
 import { type FileReading, faultOf } from "./file-reader.js";
 import type { StartingPoint } from "./recovery.js";

@@ -1,4 +1,4 @@
-import { type Desired, desiredEntries, findEntry } from "../reconcile/desired.js";
+import { type Desired, desiredEntries, findEntry } from "../plan/desired.js";
 import {
   type KeysById,
   ownRevocation,
@@ -7,7 +7,7 @@ import {
   revocationsIn,
   statedRevocation,
   strongerOf,
-} from "../reconcile/revocations.js";
+} from "../plan/revocations.js";
 import type { PartialRegistry, Registry, RegistrySettings } from "../registry/registry.js";
 import { changedEntries, haveSameSettings } from "./diff.js";
 

@@ -1,5 +1,5 @@
 import { RegionError } from "../error.js";
-import { Follower } from "../input/follow.js";
+import { Follower } from "../files/follow.js";
 import { partialOf } from "../reconcile/faulty-file.js";
 import { followRegistry } from "../registry/follow.js";
 import { type LoadResult, RegistryLoader, type Touch } from "../registry/load.js";

@@ -1,7 +1,7 @@
-import { findEntry } from "../reconcile/desired.js";
+import { findEntry } from "../plan/desired.js";
+import { hasReplacedKey } from "../plan/publish.js";
+import { hasAnyKey, revocationOf } from "../plan/revocations.js";
 import type { RecordSets } from "../reconcile/draft.js";
-import { hasReplacedKey } from "../reconcile/plan-active.js";
-import { hasAnyKey, revocationOf } from "../reconcile/revocations.js";
 import type { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { generationOf, idOf } from "../records/claims.js";
 import type { SignedEntry } from "../records/entry.js";

@@ -1,5 +1,5 @@
-import { desiredEntries } from "../reconcile/desired.js";
-import type { Revocation } from "../reconcile/revocations.js";
+import { desiredEntries } from "../plan/desired.js";
+import type { Revocation } from "../plan/revocations.js";
 import type { LoadResult } from "../registry/load.js";
 import type { PartialEntry, PartialRegistry, Registry, RegistrySettings } from "../registry/registry.js";
 import type { RecoveredRegistry } from "../state/saved-registry.js";

@@ -1,9 +1,9 @@
-import type { RecoveredZone } from "../dns/zone.js";
+import { areTooManyRemovals } from "../plan/removal-guard.js";
+import type { Change } from "../provider.js";
 import { partialOf } from "../reconcile/faulty-file.js";
-import type { Change } from "../reconcile/provider.js";
-import { areTooManyRemovals } from "../reconcile/removal-guard.js";
 import { type Claims, generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
 import { decodeEntry } from "../records/entry.js";
+import type { RecoveredZone } from "../server/zone.js";
 import { type FileReading, faultOf } from "./file-reader.js";
 import { accountsFor, entriesById } from "./recovery.js";
 

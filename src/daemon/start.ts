@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
+import { SavedZone } from "../server/saved-zone.js";
 import type { StateFolder } from "../state/folder.js";
 import { SavedRegistry } from "../state/saved-registry.js";
-import { SavedZone } from "../state/saved-zone.js";
 import { type DnsSettings, openBuiltIn } from "./built-in.js";
 import { Daemon, type DaemonOptions } from "./daemon.js";
 import { FileReader, faultOf, type ReaderOptions } from "./file-reader.js";

@@ -1,5 +1,5 @@
-import { desiredEntries } from "../reconcile/desired.js";
-import { revocationOf } from "../reconcile/revocations.js";
+import { desiredEntries } from "../plan/desired.js";
+import { revocationOf } from "../plan/revocations.js";
 import { BUILT_IN } from "../registry/read-targets.js";
 import { type State, stateOf } from "../registry/registry.js";
 import type { DesiredState } from "./desired-state.js";

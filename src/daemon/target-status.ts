@@ -1,5 +1,5 @@
 import type { Log } from "../log.js";
-import { countActions, describeHold, describeProblem, describeStep } from "../reconcile/describe.js";
+import { countActions, describeHold, describeProblem, describeStep } from "../plan/describe.js";
 import { hasFailed, type Outcome } from "../reconcile/outcome.js";
 
 const MAX_LOGGED_STEPS = 20;

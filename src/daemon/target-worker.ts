@@ -1,13 +1,13 @@
 import type { Log } from "../log.js";
-import { digest } from "../reconcile/digest.js";
+import { digest } from "../plan/digest.js";
+import type { Verdicts } from "../plan/removal-guard.js";
+import type { Scope } from "../plan/scope.js";
+import { Interrupted } from "../provider.js";
 import type { RecordSets } from "../reconcile/draft.js";
 import { keysIn } from "../reconcile/faulty-file.js";
 import type { Outcome } from "../reconcile/outcome.js";
 import type { OpenTarget, WritingPass } from "../reconcile/pass.js";
-import { Interrupted } from "../reconcile/provider.js";
 import { reconcile } from "../reconcile/reconcile.js";
-import type { Verdicts } from "../reconcile/removal-guard.js";
-import type { Scope } from "../reconcile/scope.js";
 import type { Registry } from "../registry/registry.js";
 import { ChangedEntries } from "./changed-entries.js";
 import type { DesiredState } from "./desired-state.js";

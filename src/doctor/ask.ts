@@ -1,12 +1,12 @@
 import { connect } from "node:net";
-import { CLASS, FLAG, RCODE, rcodeName, TYPE } from "../dns/wire/codes.js";
-import { askTcp, askUdp } from "../dns/wire/exchange.js";
-import { encodeMessage, type Message, parseMessage } from "../dns/wire/message.js";
-import { encodeRecord, readTxt } from "../dns/wire/record.js";
-import { frame, unframe } from "../dns/wire/stream.js";
+import { CLASS, FLAG, RCODE, rcodeName, TYPE } from "../dns/codes.js";
+import { askTcp, askUdp } from "../dns/exchange.js";
+import { encodeMessage, type Message, parseMessage } from "../dns/message.js";
+import { encodeRecord, readTxt } from "../dns/record.js";
+import { frame, unframe } from "../dns/stream.js";
 import { causeOf } from "../error.js";
 import type { Address } from "../input/address.js";
-import type { TxtRecord } from "../reconcile/provider.js";
+import type { TxtRecord } from "../provider.js";
 
 const WAIT_MS = 2000;
 const UDP_TRIES = 2;

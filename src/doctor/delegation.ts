@@ -1,7 +1,7 @@
 import ipaddr from "ipaddr.js";
-import { FLAG, TYPE } from "../dns/wire/codes.js";
-import type { Message } from "../dns/wire/message.js";
-import { readName } from "../dns/wire/name.js";
+import { FLAG, TYPE } from "../dns/codes.js";
+import type { Message } from "../dns/message.js";
+import { readName } from "../dns/name.js";
 import { formatAddress } from "../input/address.js";
 import type { Registry } from "../registry/registry.js";
 import { ask, describeFailure, requireAnswer, type Server } from "./ask.js";

@@ -1,12 +1,12 @@
 import { formatDuration } from "../input/duration.js";
 import { formatTime } from "../input/time.js";
-import { describeFields, plural, someOf } from "../reconcile/describe.js";
-import { desiredEntries, findEntry } from "../reconcile/desired.js";
-import { plan } from "../reconcile/plan.js";
-import { entryNames } from "../reconcile/plan-active.js";
-import type { TxtRecord } from "../reconcile/provider.js";
+import { describeFields, plural, someOf } from "../plan/describe.js";
+import { desiredEntries, findEntry } from "../plan/desired.js";
+import { plan } from "../plan/plan.js";
+import { entryNames } from "../plan/publish.js";
+import type { Reason, Step } from "../plan/step.js";
+import type { TxtRecord } from "../provider.js";
 import { type Live, type RegistryKeys, recognise } from "../reconcile/recognise.js";
-import type { Reason, Step } from "../reconcile/step.js";
 import type { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { decodeEntry } from "../records/entry.js";
 import { parseMarker } from "../records/marker.js";

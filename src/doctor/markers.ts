@@ -1,7 +1,7 @@
-import { describeOutdated, describeProblem, plural, someOf } from "../reconcile/describe.js";
-import { markerIn, type OutdatedEntry } from "../reconcile/generations.js";
+import { describeOutdated, describeProblem, plural, someOf } from "../plan/describe.js";
+import { markerIn, type OutdatedEntry } from "../plan/generations.js";
+import type { Step } from "../plan/step.js";
 import type { Live } from "../reconcile/recognise.js";
-import type { Step } from "../reconcile/step.js";
 import type { Server } from "./ask.js";
 import { type Finding, failure, ok, warning } from "./finding.js";
 

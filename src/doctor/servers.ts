@@ -1,6 +1,6 @@
-import { FLAG, TYPE } from "../dns/wire/codes.js";
-import { readName } from "../dns/wire/name.js";
-import { readSoa } from "../dns/wire/record.js";
+import { FLAG, TYPE } from "../dns/codes.js";
+import { readName } from "../dns/name.js";
+import { readSoa } from "../dns/record.js";
 import { errnoOf } from "../error.js";
 import { formatDuration } from "../input/duration.js";
 import { WILDCARD_TEXT, wildcardName } from "../records/names.js";

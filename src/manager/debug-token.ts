@@ -1,10 +1,10 @@
 import { explain } from "../client/explain.js";
 import type { RegistrySettings } from "../client/types.js";
-import { claimsFor, type Desired, findEntry } from "../reconcile/desired.js";
+import { listedState } from "../edit/list.js";
+import { claimsFor, type Desired, findEntry } from "../plan/desired.js";
 import { isObject } from "../records/claims.js";
 import { decodeJws } from "../records/jws.js";
 import { entryId } from "../records/names.js";
-import { listedState } from "../registry/edit/list.js";
 import type { Registry } from "../registry/registry.js";
 import type { Host } from "./host.js";
 

@@ -1,15 +1,15 @@
 import { randomUUID } from "node:crypto";
 import { LRUCache } from "lru-cache";
 import { z } from "zod";
+import { addingCapability, addingRegion } from "../edit/add.js";
+import { diffLines } from "../edit/diff.js";
+import type { DraftedEdit } from "../edit/draft.js";
+import type { Edit } from "../edit/edit.js";
+import { type EditOptions, editRegistry, previewEdit } from "../edit/file.js";
+import { warnIfKeyStillActive, warnIfUnpublished } from "../edit/outcome.js";
+import { pruning } from "../edit/prune.js";
+import { restoring, revoking } from "../edit/revoke.js";
 import { RegionError } from "../error.js";
-import { addingCapability, addingRegion } from "../registry/edit/add.js";
-import { diffLines } from "../registry/edit/diff.js";
-import type { DraftedEdit } from "../registry/edit/draft.js";
-import type { Edit } from "../registry/edit/edit.js";
-import { type EditOptions, editRegistry, previewEdit } from "../registry/edit/file.js";
-import { warnIfKeyStillActive, warnIfUnpublished } from "../registry/edit/outcome.js";
-import { pruning } from "../registry/edit/prune.js";
-import { restoring, revoking } from "../registry/edit/revoke.js";
 
 const PREVIEW_LIFETIME_MS = 15 * 60_000;
 

@@ -1,6 +1,6 @@
+import { registryOfPartial } from "../edit/list.js";
 import { causeOf, RegionError } from "../error.js";
-import { Follower } from "../input/follow.js";
-import { registryOfPartial } from "../registry/edit/list.js";
+import { Follower } from "../files/follow.js";
 import { type LoadResult, RegistryLoader } from "../registry/load.js";
 import type { Registry } from "../registry/registry.js";
 

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { listRegistry } from "../registry/edit/list.js";
+import { listRegistry } from "../edit/list.js";
 import type { FollowedRegistry } from "./followed-registry.js";
 import type { Host } from "./host.js";
 

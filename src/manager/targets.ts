@@ -1,10 +1,10 @@
 import { hash } from "node:crypto";
 import { quoted, RegionError } from "../error.js";
-import { describeFields, describeOutdated, describeProblem } from "../reconcile/describe.js";
-import { digest } from "../reconcile/digest.js";
+import { describeFields, describeOutdated, describeProblem } from "../plan/describe.js";
+import { digest } from "../plan/digest.js";
+import { type Problem, type Step, unsignedClaims } from "../plan/step.js";
 import { reconcile } from "../reconcile/reconcile.js";
 import { type Review, review } from "../reconcile/review.js";
-import { type Problem, type Step, unsignedClaims } from "../reconcile/step.js";
 import type { Registry } from "../registry/registry.js";
 import type { Host } from "./host.js";
 

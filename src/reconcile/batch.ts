@@ -1,6 +1,6 @@
+import { type Step, takesKeyAway } from "../plan/step.js";
+import type { Limits } from "../provider.js";
 import { batchCost, type Draft } from "./draft.js";
-import type { Limits } from "./provider.js";
-import { type Step, takesKeyAway } from "./step.js";
 
 /** What is always sent together: the change at one name and, for a withdrawal, its marker. */
 export interface Unit {

@@ -1,7 +1,7 @@
+import type { RecordEdit, Step } from "../plan/step.js";
+import type { Limits, TxtRecord } from "../provider.js";
 import { signedLength } from "../records/entry.js";
 import { formatTxt, formattedLength } from "../records/txt.js";
-import type { Limits, TxtRecord } from "./provider.js";
-import type { RecordEdit, Step } from "./step.js";
 
 export type Addition = NonNullable<RecordEdit["add"]>;
 

@@ -1,8 +1,8 @@
+import { desiredEntries } from "../plan/desired.js";
+import { type KeysById, revocationsIn } from "../plan/revocations.js";
 import { registryKey } from "../records/entry.js";
 import type { PartialRegistry, Registry } from "../registry/registry.js";
-import { desiredEntries } from "./desired.js";
 import type { Pass } from "./pass.js";
-import { type KeysById, revocationsIn } from "./revocations.js";
 
 /** Treats a registry that loaded, but cannot be used, as a file with faults, so that its revocations still count. */
 export function partialOf(registry: Registry): PartialRegistry {

@@ -1,3 +1,5 @@
+import type { Problem, Step } from "../plan/step.js";
+import type { Limits, Listing } from "../provider.js";
 import { splitEntryId } from "../records/names.js";
 import type { Registry } from "../registry/registry.js";
 import {
@@ -9,8 +11,6 @@ import {
   type RecordSets,
   sizeAfter,
 } from "./draft.js";
-import type { Limits, Listing } from "./provider.js";
-import type { Problem, Step } from "./step.js";
 
 // Checks a plan against a target's limits before anything is written. Each check takes out only what
 // it must: never a withdrawal, and not the replacement of a live entry where that still fits.

@@ -1,9 +1,9 @@
+import { findEntry } from "../plan/desired.js";
+import { type RevocationSources, revocationOf } from "../plan/revocations.js";
+import type { Problem } from "../plan/step.js";
+import type { Listing } from "../provider.js";
 import { entryId, isWithin, placeOf } from "../records/names.js";
 import type { Registry } from "../registry/registry.js";
-import { findEntry } from "./desired.js";
-import type { Listing } from "./provider.js";
-import { type RevocationSources, revocationOf } from "./revocations.js";
-import type { Problem } from "./step.js";
 
 // Records that are not ours can keep a revocation from having any effect. We never touch them, so we report them.
 

@@ -1,11 +1,11 @@
 import { causeOf } from "../error.js";
+import { describeUnpublishedReplacement } from "../plan/describe.js";
+import type { HeldBack } from "../plan/planner.js";
+import type { Verdicts } from "../plan/removal-guard.js";
+import { byEntry, type Problem, type Step, takesKeyAway } from "../plan/step.js";
+import { Interrupted } from "../provider.js";
 import type { Registry } from "../registry/registry.js";
-import { describeUnpublishedReplacement } from "./describe.js";
-import type { HeldBack } from "./planner.js";
-import { Interrupted } from "./provider.js";
-import type { Verdicts } from "./removal-guard.js";
 import { warningsAbout } from "./review.js";
-import { byEntry, type Problem, type Step, takesKeyAway } from "./step.js";
 
 /** What came of a whole pass. */
 export interface Outcome extends HeldBack {

@@ -1,7 +1,7 @@
+import type { PlannerOptions } from "../plan/planner.js";
+import type { Provider } from "../provider.js";
 import type { CachingSigner } from "../signing/caching-signer.js";
 import type { RecordSets } from "./draft.js";
-import type { PlannerOptions } from "./planner.js";
-import type { Provider } from "./provider.js";
 import type { RegistryKeys } from "./recognise.js";
 import type { VerifiedRecordCache } from "./verified-cache.js";
 

@@ -1,3 +1,4 @@
+import type { Listing, TxtRecord } from "../provider.js";
 import { type Claims, idOf, isCapability } from "../records/claims.js";
 import { decodeEntry, type RegistryKey } from "../records/entry.js";
 import { type Marker, parseMarker } from "../records/marker.js";
@@ -11,7 +12,6 @@ import {
   splitEntryId,
   wildcardName,
 } from "../records/names.js";
-import type { Listing, TxtRecord } from "./provider.js";
 import type { VerifiedRecordCache } from "./verified-cache.js";
 
 /**

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { type Problem, type Step, unsignedClaims } from "../plan/step.js";
+import { type Listing, Uncertain } from "../provider.js";
 import { checkRecords } from "./limits.js";
 import { type Attempt, type Outcome, PassProgress } from "./outcome.js";
 import type { OpenTarget, WritingPass } from "./pass.js";
-import { type Listing, Uncertain } from "./provider.js";
 import { fitToTarget, plannerFor, standingProblems } from "./review.js";
-import { type Problem, type Step, unsignedClaims } from "./step.js";
 import { Writer } from "./write.js";
 
 /** How many writes in a row may have an unknown outcome, with no progress between them, before the pass fails. */

@@ -1,14 +1,14 @@
+import { describeOutdated, describeUnprotectedReplacement } from "../plan/describe.js";
+import { plan } from "../plan/plan.js";
+import { type HeldBack, Planner } from "../plan/planner.js";
+import { byEntry, type Problem, type Step } from "../plan/step.js";
+import type { Limits, Listing } from "../provider.js";
 import type { Registry } from "../registry/registry.js";
-import { describeOutdated, describeUnprotectedReplacement } from "./describe.js";
 import type { RecordSets } from "./draft.js";
 import { type CheckedPlan, checkLimits, checkQuota, nearestTtl, quotaNeeded } from "./limits.js";
 import { findObstacles } from "./obstacles.js";
 import type { OpenTarget, Pass } from "./pass.js";
-import { plan } from "./plan.js";
-import { type HeldBack, Planner } from "./planner.js";
-import type { Limits, Listing } from "./provider.js";
 import { LiveZone } from "./recognise.js";
-import { byEntry, type Problem, type Step } from "./step.js";
 
 /** What a pass would do at one target. */
 export interface Review extends CheckedPlan, HeldBack {

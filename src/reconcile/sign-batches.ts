@@ -1,11 +1,11 @@
 import { causeOf } from "../error.js";
+import { type Step, unsignedClaims } from "../plan/step.js";
+import { Interrupted } from "../provider.js";
 import type { Claims } from "../records/claims.js";
 import type { Unit } from "./batch.js";
 import { type Addition, needsSignature } from "./draft.js";
 import { onAllCores } from "./parallel.js";
 import type { WritingPass } from "./pass.js";
-import { Interrupted } from "./provider.js";
-import { type Step, unsignedClaims } from "./step.js";
 import type { VerifiedRecordCache } from "./verified-cache.js";
 
 /** A batch that takes longer than this to sign is reported to the pass's `onSlowSigning`. */

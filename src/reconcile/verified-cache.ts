@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
+import type { TxtRecord } from "../provider.js";
 import { decodeEntry, type RegistryKey, type SignedEntry, signerOf } from "../records/entry.js";
 import type { StateFolder } from "../state/folder.js";
 import { onAllCores } from "./parallel.js";
-import type { TxtRecord } from "./provider.js";
 
 const digestOf = (signer: string, jwt: string): string => hash("sha256", signer + jwt, "base64url");
 

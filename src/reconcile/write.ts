@@ -1,12 +1,12 @@
 import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { causeOf } from "../error.js";
+import { type Problem, type Step, takesKeyAway } from "../plan/step.js";
+import { type Change, Interrupted, type Listing, Rejected, Skipped, type TxtRecord } from "../provider.js";
 import { batches, draftsOf, type Unit } from "./batch.js";
 import { type Addition, type Draft, drafts, type RecordSets } from "./draft.js";
 import { nearestTtl } from "./limits.js";
 import type { OpenTarget, WritingPass } from "./pass.js";
-import { type Change, Interrupted, type Listing, Rejected, Skipped, type TxtRecord } from "./provider.js";
 import { BatchSigner } from "./sign-batches.js";
-import { type Problem, type Step, takesKeyAway } from "./step.js";
 
 // The planner gives a Step for each entry, with a RecordEdit for each of its names. Here the edits are gathered into
 // one Draft for each name, a withdrawal's Draft is paired with its marker's in a Unit, and the Units are packed into

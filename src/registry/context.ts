@@ -1,4 +1,4 @@
-import type { Problems } from "../input/problems.js";
+import type { Problems } from "../yaml/problems.js";
 import type { KeyFiles } from "./read-keys.js";
 
 /** Collects warnings. One that applies in many places is given once, at the first. */

@@ -1,11 +1,11 @@
 import { resolve } from "node:path";
 import { printable, RegionError } from "../error.js";
-import { FileCache } from "../input/file-cache.js";
+import { FileCache } from "../files/file-cache.js";
 import { heapBeside, TOO_LARGE_FOR_HEAP } from "../input/heap.js";
 import { readLargeText } from "../input/large-text.js";
 import type { Steps } from "../input/steps.js";
 import { formatBytes } from "../input/text.js";
-import { MAX_YAML_BYTES } from "../input/yaml.js";
+import { MAX_YAML_BYTES } from "../yaml/parse.js";
 import { MAX_ENTRIES } from "./read-regions.js";
 import { MAX_ENTRIES_READ, type OpenedFile, openFile, type RegistryFile, readFile } from "./registry-file.js";
 

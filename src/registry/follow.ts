@@ -1,5 +1,5 @@
 import { causeOf, RegionError } from "../error.js";
-import { Follower, type Reading } from "../input/follow.js";
+import { Follower, type Reading } from "../files/follow.js";
 import { type LoaderOptions, type LoadResult, RegistryLoader } from "./load.js";
 import { MoveDelay } from "./moves.js";
 

@@ -1,7 +1,7 @@
 import { realpathSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { causeOf, quoted, RegionError } from "../error.js";
-import { expandBraces, expandGlob, isGlob, matchesGlob } from "../input/glob.js";
+import { expandBraces, expandGlob, isGlob, matchesGlob } from "../files/glob.js";
 
 const MAX_PATTERNS = 1000;
 export const MAX_INCLUDED_FILES = 10_000;

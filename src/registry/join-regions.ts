@@ -1,9 +1,9 @@
 import { quoted } from "../error.js";
-import type { Problems } from "../input/problems.js";
-import type { Fields } from "../input/source.js";
 import type { Steps } from "../input/steps.js";
 import type { PublicKey } from "../records/keys.js";
 import { capabilityName, entryId, isLabel, MAX_NAME_LENGTH, wildcardName } from "../records/names.js";
+import type { Problems } from "../yaml/problems.js";
+import type { Fields } from "../yaml/source.js";
 import type { Context } from "./context.js";
 import { partialEntry, statedByDuplicates, statedByFiles } from "./partial.js";
 import { type ListedCapability, type ListedRegion, lifetimeOf } from "./read-regions.js";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Shape } from "../input/source.js";
+import type { Shape } from "../yaml/source.js";
 import {
   CAPABILITY_KEYS,
   FILE,

@@ -1,9 +1,9 @@
 import { resolve } from "node:path";
 import { RegionError } from "../error.js";
-import { errorOf, Problems } from "../input/problems.js";
-import { child, Source } from "../input/source.js";
 import { runAtOnce, runInSlices, type Steps } from "../input/steps.js";
 import { detached } from "../input/text.js";
+import { errorOf, Problems } from "../yaml/problems.js";
+import { child, Source } from "../yaml/source.js";
 import { type Context, Warnings } from "./context.js";
 import { FileSet, type PendingFile } from "./file-set.js";
 import { findIncludedFiles, type IncludedFile, silentPattern } from "./includes.js";

@@ -1,6 +1,6 @@
 import { formatAddress } from "../input/address.js";
-import { isList, isMapping, type Located } from "../input/yaml-value.js";
 import { isWithin } from "../records/names.js";
+import { isList, isMapping, type Located } from "../yaml/value.js";
 import { agreedValue, pairsOf, valuesOf } from "./partial.js";
 import { BUILT_IN, MAX_SECONDARIES, MAX_TARGETS } from "./read-targets.js";
 import type { Secondary, Target } from "./registry.js";

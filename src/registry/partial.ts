@@ -1,7 +1,7 @@
 import type { z } from "zod";
-import { isMapping, type Located, withDuplicates } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
 import { splitEntryId } from "../records/names.js";
+import { isMapping, type Located, withDuplicates } from "../yaml/value.js";
 import type { PartialEntry } from "./registry.js";
 import { LIFETIME } from "./shapes.js";
 

@@ -1,10 +1,10 @@
 import { printable, quoted, RegionError } from "../error.js";
-import { FileCache } from "../input/file-cache.js";
-import { child, type Source } from "../input/source.js";
+import { FileCache } from "../files/file-cache.js";
 import { detached, readText } from "../input/text.js";
-import type { Located } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
 import { MAX_KEY_BYTES, parsePrivateKey, parsePublicKey } from "../records/parse-key.js";
+import { child, type Source } from "../yaml/source.js";
+import type { Located } from "../yaml/value.js";
 import { canonicalKey } from "./canonical-key.js";
 import { pathFrom } from "./includes.js";
 

@@ -1,8 +1,8 @@
-import { type FastParser, isDeferred } from "../input/fast-yaml/parser.js";
-import { child, type Fields, type Source } from "../input/source.js";
 import type { Steps } from "../input/steps.js";
 import { detached } from "../input/text.js";
-import { isMapping, type Located, withDuplicates } from "../input/yaml-value.js";
+import { type FastParser, isDeferred } from "../yaml/fast/parser.js";
+import { child, type Fields, type Source } from "../yaml/source.js";
+import { isMapping, type Located, withDuplicates } from "../yaml/value.js";
 import { pairsOf, type StatedLifetime, statedIn, valuesOf } from "./partial.js";
 import { KeyLister, type ListedKey } from "./read-keys.js";
 import type { Capability, Lifetime } from "./registry.js";

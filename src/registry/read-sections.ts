@@ -1,6 +1,6 @@
 import { quoted } from "../error.js";
-import { child, type Source, suggest } from "../input/source.js";
-import { withDuplicates } from "../input/yaml-value.js";
+import { child, type Source, suggest } from "../yaml/source.js";
+import { withDuplicates } from "../yaml/value.js";
 import type { Context } from "./context.js";
 import type { Pattern } from "./includes.js";
 import { agreedValue, valuesOf } from "./partial.js";

@@ -1,8 +1,8 @@
 import { formatDuration } from "../input/duration.js";
-import { child, type Source } from "../input/source.js";
-import type { Located } from "../input/yaml-value.js";
 import type { PublicKey } from "../records/keys.js";
 import { isWithin } from "../records/names.js";
+import { child, type Source } from "../yaml/source.js";
+import type { Located } from "../yaml/value.js";
 import type { Context } from "./context.js";
 import { KeyLister, type ListedKey } from "./read-keys.js";
 import type { Nameserver, Registry } from "./registry.js";

@@ -1,8 +1,8 @@
 import { quoted } from "../error.js";
 import { formatAddress } from "../input/address.js";
-import { child, type Source } from "../input/source.js";
-import type { Located } from "../input/yaml-value.js";
 import { isLabel, isWithin } from "../records/names.js";
+import { child, type Source } from "../yaml/source.js";
+import type { Located } from "../yaml/value.js";
 import type { Secondary, Target } from "./registry.js";
 import { PROVIDER, SECONDARY, TARGETS } from "./shapes.js";
 

@@ -1,11 +1,11 @@
-import { NeedsWholeParse } from "../input/fast-yaml/inline.js";
-import { FastParser, InvalidPair } from "../input/fast-yaml/parser.js";
-import { Lines } from "../input/lines.js";
-import { Problems } from "../input/problems.js";
-import { parseWhole, Source } from "../input/source.js";
 import type { Steps } from "../input/steps.js";
-import { mergeConflictIn, withLikelyCauses, YamlFault } from "../input/yaml-faults.js";
-import { isMapping, type Located } from "../input/yaml-value.js";
+import { NeedsWholeParse } from "../yaml/fast/inline.js";
+import { FastParser, InvalidPair } from "../yaml/fast/parser.js";
+import { mergeConflictIn, withLikelyCauses, YamlFault } from "../yaml/faults.js";
+import { Lines } from "../yaml/lines.js";
+import { Problems } from "../yaml/problems.js";
+import { parseWhole, Source } from "../yaml/source.js";
+import { isMapping, type Located } from "../yaml/value.js";
 import { countEntries, type ListedRegion, MAX_ENTRIES, readRegions } from "./read-regions.js";
 import { type EarlierVersion, type RegionSpans, UnchangedRegions } from "./unchanged-regions.js";
 

@@ -1,7 +1,7 @@
 import { quoted, throwInvalidValue } from "../error.js";
 import { parseIp } from "../input/address.js";
-import { address, duration, flag, listOf, oneOf, plainText, scalar, time } from "../input/fields.js";
 import { parseHost } from "../records/names.js";
+import { address, duration, flag, listOf, oneOf, plainText, scalar, time } from "../yaml/fields.js";
 import { parseKmsReference } from "./kms-reference.js";
 import { CLOUDFLARE_PLANS } from "./registry.js";
 

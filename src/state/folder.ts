@@ -3,9 +3,9 @@ import { constants, createReadStream } from "node:fs";
 import { appendFile, mkdir, open, readdir, rename, rm, stat, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { causeOf, errnoOf, printable, RegionError } from "../error.js";
-import { acquireLock, type Release } from "../lock.js";
+import { acquireLock, type Release } from "../files/lock.js";
+import { PARTIAL, replaceFile } from "../files/replace-file.js";
 import type { Log } from "../log.js";
-import { PARTIAL, replaceFile } from "../replace-file.js";
 import { DamagedFile, encodeFile, encodeTransaction, parseFile, VERSION } from "./file-format.js";
 
 /** An append is encoded in one go, so a larger change rewrites the file, which lets other work run. */

@@ -1,5 +1,6 @@
 import type { Registry } from "../registry/registry.js";
 import { reuseUnchanged } from "../registry/reuse.js";
+import type { SavedZone } from "../server/saved-zone.js";
 import type { StateFolder } from "./folder.js";
 import {
   type RegistryRow,
@@ -10,7 +11,6 @@ import {
   type Version1Rows,
 } from "./registry-rows.js";
 import { SaveQueue } from "./save-queue.js";
-import type { SavedZone } from "./saved-zone.js";
 
 const FILE = "registry";
 

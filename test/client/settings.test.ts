@@ -78,6 +78,6 @@ test("importing the client loads no YAML, schema, SDK or server code, and export
   expect(found(/node_modules\/([^/]+)/g)).toEqual(["ipaddr.js", "jose", "lru-cache"]);
   // esbuild names each source file in a comment.
   const code = found(/file:\/\/(.*\/dist\/lib\/.*)/g).map((file) => readFileSync(file, "utf8"));
-  const parts = code.join("").match(/(?<=^\/\/ (src|.*node_modules)\/)(dns\/)?[\w-]+(?=\/)/gm);
-  expect([...new Set(parts)].sort()).toEqual(["client", "dns/wire", "input", "jsonc-parser", "records"]);
+  const parts = code.join("").match(/(?<=^\/\/ (src|.*node_modules)\/)[\w-]+(?=\/)/gm);
+  expect([...new Set(parts)].sort()).toEqual(["client", "dns", "files", "input", "jsonc-parser", "records"]);
 });

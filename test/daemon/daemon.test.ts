@@ -1,5 +1,5 @@
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { Interrupted, Rejected, Uncertain } from "../../src/reconcile/provider.js";
+import { Interrupted, Rejected, Uncertain } from "../../src/provider.js";
 import { fileSigner } from "../../src/signing/signer.js";
 import { daemonOver, FAULT, targetNamed } from "../support/daemon.js";
 import { memoryProvider } from "../support/memory-provider.js";

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
 import { Rfc2136 } from "../../providers/rfc2136/provider.js";
-import { Uncertain } from "../../src/reconcile/provider.js";
+import { Uncertain } from "../../src/provider.js";
 import { create, never } from "../support/changes.js";
 import { runCommand } from "../support/command.js";
 import { providerContract } from "../support/contract.js";

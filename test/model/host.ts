@@ -7,12 +7,12 @@ import { json } from "node:stream/consumers";
 import { onTestFinished, vi } from "vitest";
 import { daemonOptions } from "../../src/cli/daemon/run.js";
 import { startDaemon } from "../../src/daemon/start.js";
-import { Counters } from "../../src/dns/counters.js";
-import { DEFAULT_RATE_LIMIT } from "../../src/dns/rate-limit.js";
-import { respond } from "../../src/dns/responder.js";
-import { Table } from "../../src/dns/table.js";
-import * as thread from "../../src/dns/thread.js";
 import { daemonRoutes } from "../../src/http/app.js";
+import { Counters } from "../../src/server/counters.js";
+import { DEFAULT_RATE_LIMIT } from "../../src/server/rate-limit.js";
+import { respond } from "../../src/server/responder.js";
+import { Table } from "../../src/server/table.js";
+import * as thread from "../../src/server/thread.js";
 import { decode, query } from "../support/dns.js";
 import { claimsIn, dnsNameOf } from "./targets.js";
 

@@ -1,6 +1,6 @@
 import { onTestFinished, vi } from "vitest";
 import * as providers from "../../src/cli/providers.js";
-import { Rejected, Uncertain } from "../../src/reconcile/provider.js";
+import { Rejected, Uncertain } from "../../src/provider.js";
 import { NAME } from "../support/registry.js";
 
 /** The two differ in their limits, and in how they count a batch. */

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { Interrupted, Rejected, Uncertain } from "../../src/reconcile/provider.js";
+import { Interrupted, Rejected, Uncertain } from "../../src/provider.js";
 import { changeTo, create, never, setTexts, textsOf } from "../support/changes.js";
 import { HOSTED, REGISTRY, withEarlyDeadline } from "../support/hosted.js";
 

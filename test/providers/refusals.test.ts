@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { Conflict, Denied } from "../../providers/errors.js";
 import { Refusals } from "../../providers/refusals.js";
-import { Rejected, Uncertain } from "../../src/reconcile/provider.js";
+import { Rejected, Uncertain } from "../../src/provider.js";
 import { create } from "../support/changes.js";
 
 const capabilities = (region, count) =>

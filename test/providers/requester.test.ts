@@ -1,7 +1,7 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
 import { Throttled, Unanswered } from "../../providers/errors.js";
 import { Requester } from "../../providers/requester.js";
-import { Interrupted } from "../../src/reconcile/provider.js";
+import { Interrupted } from "../../src/provider.js";
 import { never } from "../support/changes.js";
 
 const TIMING = {

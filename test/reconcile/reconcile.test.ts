@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { Rejected, Uncertain } from "../../src/reconcile/provider.js";
+import { Rejected, Uncertain } from "../../src/provider.js";
 import { formatTxt } from "../../src/records/txt.js";
 import { StateFolder } from "../../src/state/folder.js";
 import { memoryLog } from "../support/dns.js";

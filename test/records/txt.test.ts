@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { readTxt, txtData } from "../../src/dns/wire/record.js";
+import { readTxt, txtData } from "../../src/dns/record.js";
 import { chunk, formatTxt, formattedLength, parseTxt } from "../../src/records/txt.js";
 
 const bytes = (length) =>

@@ -12,7 +12,7 @@ import fs, {
 import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { Follower } from "../../src/input/follow.js";
+import { Follower } from "../../src/files/follow.js";
 import { followRegistry } from "../../src/registry/follow.js";
 import { KEY } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";

@@ -2,10 +2,10 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFi
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { SavedZone } from "../../src/server/saved-zone.js";
 import { StateFolder } from "../../src/state/folder.js";
 import { registryRows, replayRegistryRows } from "../../src/state/registry-rows.js";
 import { SavedRegistry } from "../../src/state/saved-registry.js";
-import { SavedZone } from "../../src/state/saved-zone.js";
 import { memoryLog, zoneOf } from "../support/dns.js";
 import { many, NAME, registryOf } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";

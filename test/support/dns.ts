@@ -3,10 +3,10 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { Packet } from "dns2";
 import { onTestFinished } from "vitest";
-import { Counters } from "../../src/dns/counters.js";
-import { DEFAULT_RATE_LIMIT } from "../../src/dns/rate-limit.js";
-import { DnsServer } from "../../src/dns/server.js";
-import { TableCompiler } from "../../src/dns/table-compiler.js";
+import { Counters } from "../../src/server/counters.js";
+import { DEFAULT_RATE_LIMIT } from "../../src/server/rate-limit.js";
+import { DnsServer } from "../../src/server/server.js";
+import { TableCompiler } from "../../src/server/table-compiler.js";
 import { NAME } from "./registry.js";
 
 // Queries are put together here byte by byte, and replies are read by dns2, so neither rests on our codec.

@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
+import { addingCapability, addingRegion } from "../../edit/add.js";
+import type { DraftedEdit } from "../../edit/draft.js";
+import type { Edit } from "../../edit/edit.js";
+import { entryIn, warnIfUnpublished } from "../../edit/outcome.js";
 import { quoted, RegionError, throwInvalidValue } from "../../error.js";
 import { formatTime } from "../../input/time.js";
 import { parseEntryId } from "../../records/names.js";
 import { readPublicKey } from "../../records/parse-key.js";
-import { addingCapability, addingRegion } from "../../registry/edit/add.js";
-import type { DraftedEdit } from "../../registry/edit/draft.js";
-import type { Edit } from "../../registry/edit/edit.js";
-import { entryIn, warnIfUnpublished } from "../../registry/edit/outcome.js";
 import { argumentOrInput } from "../argument.js";
 import { dryRunOption, type EditOptions, expOption, intoOption, runEdit } from "../edit.js";
 import { examples, fileOption } from "../options.js";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { causeOf, printable } from "../../error.js";
 import { formatDuration } from "../../input/duration.js";
-import { digest } from "../../reconcile/digest.js";
+import { digest } from "../../plan/digest.js";
 import type { OpenTarget } from "../../reconcile/pass.js";
 import { reconcile } from "../../reconcile/reconcile.js";
 import { durationOption, examples } from "../options.js";

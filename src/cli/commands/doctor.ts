@@ -3,7 +3,7 @@ import type { Command } from "commander";
 import { diagnose } from "../../doctor/diagnose.js";
 import type { Finding } from "../../doctor/finding.js";
 import { type Address, parseAddress } from "../../input/address.js";
-import { plural } from "../../reconcile/describe.js";
+import { plural } from "../../plan/describe.js";
 import { VerifiedRecordCache } from "../../reconcile/verified-cache.js";
 import { loadRegistry } from "../../registry/load.js";
 import { servingKey } from "../daemon/development-key.js";

@@ -1,14 +1,14 @@
 import type { Command } from "commander";
-import { BuiltIn } from "../../dns/built-in.js";
-import type { Zone } from "../../dns/zone.js";
-import { zoneFileLines } from "../../dns/zone-file.js";
 import { RegionError } from "../../error.js";
-import { describeProblem } from "../../reconcile/describe.js";
+import { describeProblem } from "../../plan/describe.js";
 import { reconcile } from "../../reconcile/reconcile.js";
 import { VerifiedRecordCache } from "../../reconcile/verified-cache.js";
 import { toDocument } from "../../records/document.js";
 import { loadRegistry } from "../../registry/load.js";
 import { BUILT_IN } from "../../registry/read-targets.js";
+import { BuiltIn } from "../../server/built-in.js";
+import type { Zone } from "../../server/zone.js";
+import { zoneFileLines } from "../../server/zone-file.js";
 import { CachingSigner } from "../../signing/caching-signer.js";
 import { examples, type FileOptions, fileOption, formatOption, keyOption, stateOption } from "../options.js";
 import { signingProgress } from "../progress.js";

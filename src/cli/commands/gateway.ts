@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import type { Command } from "commander";
 import { causeOf, printable, RegionError } from "../../error.js";
+import { Follower, type Reading } from "../../files/follow.js";
 import { Audit } from "../../gateway/audit.js";
 import { type GatewayConfig, loadConfig } from "../../gateway/config.js";
 import { Gateway } from "../../gateway/gateway.js";
 import { gatewayListener } from "../../gateway/routes.js";
 import { listenHttp } from "../../http/listen.js";
 import { formatAddress } from "../../input/address.js";
-import { Follower, type Reading } from "../../input/follow.js";
 import type { Log } from "../../log.js";
 import { createLog } from "../log.js";
 import { examples } from "../options.js";

@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { plural } from "../../reconcile/describe.js";
+import { type ImportOptions, importing } from "../../edit/import.js";
+import { plural } from "../../plan/describe.js";
 import { readDocument } from "../../records/parse-document.js";
 import { readPublicKey } from "../../records/parse-key.js";
-import { type ImportOptions, importing } from "../../registry/edit/import.js";
 import { dryRunOption, type EditOptions, intoOption, runEdit } from "../edit.js";
 import { examples, fileOption } from "../options.js";
 

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { type ListedEntry, listRegistry } from "../../edit/list.js";
 import { printable } from "../../error.js";
 import { formatTime } from "../../input/time.js";
-import { type ListedEntry, listRegistry } from "../../registry/edit/list.js";
 import { loadRegistry } from "../../registry/load.js";
 import { examples, fileOption, formatOption } from "../options.js";
 

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { causeOf } from "../../error.js";
-import { digest } from "../../reconcile/digest.js";
+import { digest } from "../../plan/digest.js";
+import { countSignatures } from "../../plan/step.js";
 import type { OpenTarget, Pass } from "../../reconcile/pass.js";
 import { review } from "../../reconcile/review.js";
-import { countSignatures } from "../../reconcile/step.js";
 import type { Target } from "../../registry/registry.js";
 import { examples } from "../options.js";
 import {

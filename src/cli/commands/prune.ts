@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { pruning } from "../../registry/edit/prune.js";
+import { pruning } from "../../edit/prune.js";
 import { dryRunOption, type EditOptions, runEdit } from "../edit.js";
 import { examples, fileOption } from "../options.js";
 

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { entryIn, warnIfUnpublished } from "../../registry/edit/outcome.js";
-import { type RestoreOptions, restoring } from "../../registry/edit/revoke.js";
+import { entryIn, warnIfUnpublished } from "../../edit/outcome.js";
+import { type RestoreOptions, restoring } from "../../edit/revoke.js";
 import type { Registry } from "../../registry/registry.js";
 import { MAX_GENERATION } from "../../registry/shapes.js";
 import { dryRunOption, type EditOptions, expOption, runEdit } from "../edit.js";

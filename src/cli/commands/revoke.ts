@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { entryIn, warnIfKeyStillActive } from "../../edit/outcome.js";
+import { revoking } from "../../edit/revoke.js";
 import { RegionError } from "../../error.js";
-import { entryIn, warnIfKeyStillActive } from "../../registry/edit/outcome.js";
-import { revoking } from "../../registry/edit/revoke.js";
 import { dryRunOption, type EditOptions, runEdit } from "../edit.js";
 import { examples, fileOption } from "../options.js";
 

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { DEFAULT_RATE_LIMIT } from "../../dns/rate-limit.js";
 import { type Address, type Network, parseAddress, parseNetwork } from "../../input/address.js";
+import { DEFAULT_RATE_LIMIT } from "../../server/rate-limit.js";
 import { addDaemonOptions, type DaemonOptions } from "../daemon/options.js";
 import { runDaemon } from "../daemon/run.js";
 import { countOption, examples, repeatedOption } from "../options.js";

@@ -1,12 +1,12 @@
 import type { Command } from "commander";
-import { BUILT_IN_LIMITS } from "../../dns/built-in.js";
 import { printable, RegionError } from "../../error.js";
-import { describeProblem, plural } from "../../reconcile/describe.js";
-import { desiredEntries } from "../../reconcile/desired.js";
+import { describeProblem, plural } from "../../plan/describe.js";
+import { desiredEntries } from "../../plan/desired.js";
 import { reviewOffline } from "../../reconcile/review.js";
 import { RegistryLoader } from "../../registry/load.js";
 import { BUILT_IN } from "../../registry/read-targets.js";
 import { stateOf } from "../../registry/registry.js";
+import { BUILT_IN_LIMITS } from "../../server/built-in.js";
 import { examples, type FileOptions, fileOption, keyOption, stateOption } from "../options.js";
 import { limitsOf } from "../providers.js";
 

@@ -1,9 +1,9 @@
 import type { RequestListener } from "node:http";
 import { createSecureContext } from "node:tls";
 import { causeOf, printable, RegionError } from "../../error.js";
+import { Follower } from "../../files/follow.js";
 import { type Certificate, type HttpListener, listenHttp } from "../../http/listen.js";
 import type { Address } from "../../input/address.js";
-import { Follower } from "../../input/follow.js";
 import { readText } from "../../input/text.js";
 import type { Log } from "../../log.js";
 

@@ -1,7 +1,7 @@
 import { formatTimeOrNull } from "../../input/time.js";
-import { holdEnds } from "../../reconcile/describe.js";
-import type { OutdatedEntry } from "../../reconcile/generations.js";
-import type { Step } from "../../reconcile/step.js";
+import { holdEnds } from "../../plan/describe.js";
+import type { OutdatedEntry } from "../../plan/generations.js";
+import type { Step } from "../../plan/step.js";
 import { nextDue, type Report, statusOf } from "./report.js";
 
 const stepJson = ({ entry, action, reason, fields, marker }: Step) => ({

@@ -1,5 +1,5 @@
-import { describeStep } from "../../reconcile/describe.js";
-import type { Step } from "../../reconcile/step.js";
+import { describeStep } from "../../plan/describe.js";
+import type { Step } from "../../plan/step.js";
 import type { Report, TargetReport } from "./report.js";
 import { closingLines, faultsOf, summaryOf, warningsOf } from "./text.js";
 

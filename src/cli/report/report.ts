@@ -1,6 +1,6 @@
-import type { OutdatedEntry } from "../../reconcile/generations.js";
+import type { OutdatedEntry } from "../../plan/generations.js";
+import type { Problem, Step } from "../../plan/step.js";
 import { hasFailed } from "../../reconcile/outcome.js";
-import type { Problem, Step } from "../../reconcile/step.js";
 import type { Target } from "../../registry/registry.js";
 import { EXIT } from "../exit.js";
 

@@ -1,11 +1,5 @@
 import { formatTime } from "../../input/time.js";
-import {
-  countActions,
-  describeHold,
-  describeProblem,
-  describeStep,
-  plural,
-} from "../../reconcile/describe.js";
+import { countActions, describeHold, describeProblem, describeStep, plural } from "../../plan/describe.js";
 import { nextDue, type Report, type TargetReport } from "./report.js";
 
 const flagged = (line: string): string => `! ${line.replace(/[\s\p{C}]+/gu, " ")}`;

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from "vitest";
-import { Interrupted, Rejected, Uncertain } from "../../../src/reconcile/provider.js";
+import { Interrupted, Rejected, Uncertain } from "../../../src/provider.js";
 import { create, never, setTexts, textsOf } from "../../support/changes.js";
 import { failure, json } from "../../support/cloudflare/fake.js";
 import { textOf } from "../../support/cloudflare/zone.js";

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Route53 } from "../../../providers/route53/provider.js";
-import { Rejected, Uncertain } from "../../../src/reconcile/provider.js";
+import { Rejected, Uncertain } from "../../../src/provider.js";
 import { changeTo, create, never, setTexts, textsOf } from "../../support/changes.js";
 import { HOSTED, QUICK, REGISTRY } from "../../support/hosted.js";
 import { FakeRoute53, failure, xml } from "../../support/route53/fake.js";
