@@ -77,8 +77,12 @@ export function causeOf(error: unknown): string {
 /** Key material, a TSIG setting or a token, wherever it was pasted by mistake. */
 const SECRET = /PRIVATE KEY|hmac-[a-z0-9]+:|eyJ[\w-]{8}|(?=[a-z0-9+]*[A-Z])[A-Za-z0-9+]{40}|MC4CAQAw|LS0tLS1/;
 
+/** Most hosts, paths and addresses. Such a text holds no control character, and nothing that SECRET matches. */
+const PLAIN = /^(?:[a-z\d./_-]*|[A-Z]{1,7})$/;
+
 /** A user's text made fit for a message: on one line, without control characters, and never a secret. */
 export function printable(text: string, most = 200): string {
+  if (text.length <= most && PLAIN.test(text)) return text;
   const start = text.slice(0, most + 64);
   if (SECRET.test(start)) return "(hidden: it looks like a key)";
   return (text.length > most ? `${start.slice(0, most)}…` : text).replace(

@@ -9,6 +9,7 @@ export const TYPE = {
   AAAA: 28,
   DNAME: 39,
   OPT: 41,
+  RRSIG: 46,
   TSIG: 250,
   IXFR: 251,
   AXFR: 252,
@@ -18,7 +19,9 @@ export const TYPE = {
 export const CLASS = { IN: 1, NONE: 254, ANY: 255 } as const;
 
 /** Bits of the header's second word. The opcodes are in place there. */
-export const FLAG = { QR: 0x8000, AA: 0x0400, TC: 0x0200, RD: 0x0100, RA: 0x0080 } as const;
+export const FLAG = { QR: 0x8000, AA: 0x0400, TC: 0x0200, RD: 0x0100, RA: 0x0080, AD: 0x0020 } as const;
+/** The bit in an OPT record's TTL that asks for signatures (RFC 3225). */
+export const DNSSEC_OK = 0x8000;
 export const OPCODE = { QUERY: 0, NOTIFY: 4 << 11, UPDATE: 5 << 11 } as const;
 export const OPCODE_MASK = 0x7800;
 

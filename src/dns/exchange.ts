@@ -4,8 +4,9 @@ import { on, once } from "node:events";
 import { connect, isIPv6 } from "node:net";
 import { addAbortSignal } from "node:stream";
 import type { Address } from "../input/address.js";
-import { FLAG, HEADER_BYTES, Malformed } from "./codes.js";
+import { FLAG, HEADER_BYTES, Malformed, OPCODE, OPCODE_MASK, RCODE } from "./codes.js";
 import { encodeMessage, type Message, type Outgoing, parseMessage } from "./message.js";
+import { encodeName } from "./name.js";
 import { frame, unframe } from "./stream.js";
 import { TsigSession } from "./tsig.js";
 import type { TsigKey } from "./tsig-key.js";
@@ -26,6 +27,26 @@ export interface ExchangeOptions {
 /** `covered` is false for a message of a signed stream until a later one vouches for it. */
 export type Reply = Message & { readonly covered: boolean };
 
+/**
+ * Whether a datagram has the request's opcode and question (RFC 5452 §9.1). It is not parsed, because a true
+ * reply may be cut short after its question.
+ */
+function matchesQuestion(datagram: Buffer, request: Buffer, name: string): boolean {
+  const flags = datagram.readUInt16BE(2);
+  const opcode = flags & OPCODE_MASK;
+  if (opcode !== (request.readUInt16BE(2) & OPCODE_MASK)) return false;
+  if (datagram.readUInt16BE(4) === 0) {
+    // An error, or the reply to an UPDATE, may be a bare header. What is said about a name must name it.
+    const rcode = flags & 0xf;
+    const isAboutName = opcode === OPCODE.QUERY && (rcode === RCODE.NOERROR || rcode === RCODE.NXDOMAIN);
+    return !isAboutName || (flags & FLAG.TC) !== 0;
+  }
+  const end = HEADER_BYTES + encodeName(name).length;
+  const questionOf = (message: Buffer): string =>
+    message.toString("latin1", HEADER_BYTES, end).toLowerCase() + message.toString("latin1", end, end + 4);
+  return questionOf(datagram) === questionOf(request);
+}
+
 function prepare(request: Request, key: TsigKey | undefined) {
   const id = randomInt(0x10000);
   const session = key && new TsigSession(key);
@@ -37,7 +58,9 @@ function prepare(request: Request, key: TsigKey | undefined) {
     read(bytes: Buffer): Reply {
       const reply = parseMessage(bytes);
       const [question = request.question] = reply.questions;
-      if (question.name !== request.question.name) throw new Malformed("the reply is to another question");
+      if (question.name !== request.question.name || question.type !== request.question.type) {
+        throw new Malformed("the reply is to another question");
+      }
       session?.verifyReply(reply);
       return { ...reply, covered: session?.complete ?? true };
     },
@@ -59,7 +82,7 @@ export async function askUdp(
     await once(socket, "connect", { signal });
     socket.send(bytes);
     for await (const [datagram] of on(socket, "message", { signal })) {
-      if (isReply(datagram)) return read(datagram);
+      if (isReply(datagram) && matchesQuestion(datagram, bytes, request.question.name)) return read(datagram);
     }
     throw new Error("the socket closed");
   } finally {

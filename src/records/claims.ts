@@ -26,6 +26,8 @@ export interface CapabilityClaims extends CommonClaims {
   readonly publickey: string;
   /** Further keys that are accepted while a service rotates. */
   readonly publickeys?: readonly string[];
+  /** Under a lease, when it was signed. It tells a writer whose clock is behind from a lease that was shortened. */
+  readonly signed?: number;
 }
 
 export type Claims = RegionClaims | CapabilityClaims;

@@ -50,7 +50,7 @@ export function markerName(registry: string, region: string, capability?: string
   return (capability === undefined ? regionMarker : `${capability}.${regionMarker}`).toLowerCase();
 }
 
-/** How an entry is known to people: `london1` or `london1/api`. */
+/** How an entry is known to people: `prod` or `prod/api`. */
 export function entryId(region: string, capability?: string): string {
   return capability === undefined ? region : `${region}/${capability}`;
 }

@@ -4,7 +4,7 @@ import { HEAP_PER_PIECE, heapBeside, TOO_LARGE_FOR_HEAP } from "../input/heap.js
 import { formatBytes, readText } from "../input/text.js";
 import { isObject } from "./claims.js";
 
-const MAX_DOCUMENT_BYTES = 256 * 2 ** 20;
+export const MAX_DOCUMENT_BYTES = 256 * 2 ** 20;
 const MAX_DEPTH = 32;
 const MAX_VALUES = 4_000_000;
 const HEAP_PER_VALUE = 100;
