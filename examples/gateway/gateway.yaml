@@ -11,5 +11,9 @@ rules:
     allow: ["staff/*"]
   - host: api.example.com
     path: /internal/
-    allow: ["*/video-ingest", "london1/api"]
+    allow: [prod/api, prod/billing, staging/api]
     audience: true
+  - host: api.example.com
+    path: /health
+    methods: [GET, HEAD]
+    public: true

@@ -2,17 +2,19 @@ http:
   middlewares:
     region-gateway:
       forwardAuth:
-        address: http://127.0.0.1:4180/_region/auth
+        address: http://127.0.0.1:4180/_region/traefik
         # Behind a load balancer, true would let a caller choose whose rules apply.
         trustForwardHeader: false
-        authResponseHeaders: [X-Region, X-Region-Capability, X-Region-Registry]
+        # Each is replaced by the gateway's, or removed. The service keeps its own cookies.
+        authResponseHeaders:
+          [X-Region, X-Region-Capability, X-Region-Registry, X-Region-Assertion, Region-Authorization, Cookie]
         maxResponseBodySize: 1048576
     region-websocket:
       headers:
-        customRequestHeaders: { Upgrade: websocket }
+        customRequestHeaders: { Upgrade: websocket, X-Region-Assertion: "" }
     region-no-upgrade:
       headers:
-        customRequestHeaders: { Upgrade: "" }
+        customRequestHeaders: { Upgrade: "", X-Region-Assertion: "" }
 
   routers:
     # Name every protected host here.
@@ -22,7 +24,9 @@ http:
     region-session:
       parentRefs: [region]
       priority: 3
-      rule: Path(`/_region/login`) || Path(`/_region/logout`)
+      rule: >-
+        Path(`/_region/login`) || Path(`/_region/logout`) ||
+        Path(`/_region/jwks.json`) || Path(`/_region/.well-known/openid-configuration`)
       service: region-gateway
 
     # Only WebSocket upgrades pass. An upgrade to h2c would carry requests that the gateway never sees.
@@ -43,10 +47,10 @@ http:
       parentRefs: [region-websocket, region-plain]
       rule: Host(`dashboard.example.com`)
       service: dashboard
-    api-paris1:
+    api-staging:
       parentRefs: [region-websocket, region-plain]
-      rule: Host(`api.example.com`) && Header(`X-Region`, `paris1`)
-      service: api-paris1
+      rule: Host(`api.example.com`) && Header(`X-Region`, `staging`)
+      service: api-staging
     api:
       parentRefs: [region-websocket, region-plain]
       rule: Host(`api.example.com`)
@@ -59,7 +63,7 @@ http:
       loadBalancer: { servers: [{ url: "http://127.0.0.1:8000" }] }
     api:
       loadBalancer: { servers: [{ url: "http://127.0.0.1:8001" }] }
-    api-paris1:
+    api-staging:
       loadBalancer: { servers: [{ url: "http://127.0.0.1:8002" }] }
 
 tls:

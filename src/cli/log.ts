@@ -15,6 +15,15 @@ interface Line {
   readonly msg: string;
 }
 
+let lastTime = { at: 0, field: "" };
+
+/** Formatting a date is slow, so the lines of one millisecond share the work. */
+function timeField(): string {
+  const at = Date.now();
+  if (at !== lastTime.at) lastTime = { at, field: `,"time":"${new Date(at).toISOString()}"` };
+  return lastTime.field;
+}
+
 function formatForTerminal(json: string): string {
   const { level, time, msg }: Line = JSON.parse(json);
   const label = process.stderr.hasColors() ? styleText(COLOURS[level], level.padEnd(5)) : level.padEnd(5);
@@ -25,14 +34,16 @@ function formatForTerminal(json: string): string {
 /**
  * Logs to stderr as JSON lines. A terminal shows only each line's message, so a message must stand by itself.
  * A line that cannot be written is dropped, and the log says how many were lost once it works again.
+ * With `inBatches`, the lines of one turn of the event loop share a write, which suits a line for each request.
  */
-export function createLog(): Log {
+export function createLog({ inBatches = false } = {}): Log {
   const stream = nonBlockingStderr();
   const format = process.stderr.isTTY ? formatForTerminal : String;
   let lostLines = 0;
+  let batch: string[] = [];
 
-  function afterWrite(error?: Error | null): void {
-    if (error) lostLines++;
+  function afterWrite(lines: number, error?: Error | null): void {
+    if (error) lostLines += lines;
     else if (lostLines > 0 && stream.writableLength === 0) {
       const lost = lostLines;
       lostLines = 0;
@@ -40,17 +51,29 @@ export function createLog(): Log {
     }
   }
 
-  function write(json: string): void {
-    if (stream.writableLength >= MAX_UNREAD_BYTES) lostLines++;
-    else stream.write(format(json), afterWrite);
+  function flush(): void {
+    const text = batch.join("");
+    const lines = batch.length;
+    batch = [];
+    if (stream.writableLength >= MAX_UNREAD_BYTES) lostLines += lines;
+    else if (lines > 0) stream.write(text, (error) => afterWrite(lines, error));
   }
+
+  function write(json: string): void {
+    batch.push(format(json));
+    if (!inBatches) flush();
+    else if (batch.length === 1) setImmediate(flush);
+  }
+
+  // A crash skips the turn in which the last batch would have been written.
+  if (inBatches) process.once("exit", flush);
 
   const level = process.env.REGION_REGISTRY_LOG ?? "info";
   const log = pino(
     {
       level: LEVELS.includes(level) ? level : "info",
       base: undefined,
-      timestamp: pino.stdTimeFunctions.isoTime,
+      timestamp: timeField,
       formatters: { level: (label) => ({ level: label }) },
     },
     { write },

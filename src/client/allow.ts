@@ -8,7 +8,7 @@ export function parsePattern(typed: string): RegExp {
   if (!/^[\w*-]{1,63}\/[\w*-]{1,63}$/.test(text) || /\*[^/]*\*[^/]*\*/.test(text)) {
     throw new RegionError(
       "invalid_value",
-      `${quoted(text)} is not a REGION/CAPABILITY pattern; write, for example, london1/api, staff/* or */*`,
+      `${quoted(text)} is not a REGION/CAPABILITY pattern; write, for example, prod/api or staff/*`,
     );
   }
   return new RegExp(`^${text.replaceAll("*", "[^/]*")}$`);

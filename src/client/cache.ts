@@ -1,10 +1,11 @@
 import { RegionError } from "../error.js";
 import { entryId } from "../records/names.js";
-import { type CallerEntries, MAX_CALLERS } from "./entry-verifier.js";
+import { type CallerEntries, MAX_CALLERS, NotValidated } from "./entry-verifier.js";
 import { LookupQueue, tooManyLookups } from "./lookup-queue.js";
 import { getOrCreate, lruCache } from "./memo.js";
 import { MissLimiter } from "./miss-limiter.js";
 import { requesterOf } from "./requester.js";
+import { isOutage } from "./source.js";
 
 const MAX_CACHED_ERRORS = 10_000;
 /** How long a missing or invalid entry is remembered. */
@@ -46,8 +47,8 @@ function isUsable({ entries, fetchedAt }: KnownCaller, maxAgeMs: number): boolea
   return isRecent(fetchedAt, maxAgeMs) && Date.now() < entries.exp;
 }
 
-const isOutage = (error: unknown): boolean =>
-  !(error instanceof RegionError) || error.code === "registry_unreachable";
+const leavesStanding = (error: unknown, { entries }: KnownCaller): boolean =>
+  error instanceof NotValidated ? error.confirms(entries) : isOutage(error);
 
 /**
  * Caches the entries of one remote registry.
@@ -162,7 +163,7 @@ export class EntryCache {
       return entries;
     } catch (error) {
       if (!known) this.#missLimiter.recordMiss(requester);
-      else if (isOutage(error)) known.lastLookupFailed = true;
+      else if (leavesStanding(error, known)) known.lastLookupFailed = true;
       else this.#known.delete(id);
       if (error instanceof RegionError) {
         this.#errors.set(id, { code: error.code, message: error.message, failedAt: Date.now() });

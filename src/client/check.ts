@@ -2,6 +2,8 @@ import { causeOf, quoted, RegionError } from "../error.js";
 import { decodeText } from "../input/text.js";
 import { isObject } from "../records/claims.js";
 
+const ASN1_SEQUENCE = 0x30;
+
 export function throwInvalidSetting(message: string): never {
   throw new RegionError("invalid_settings", message);
 }
@@ -29,10 +31,16 @@ export function checkText(value: unknown, name: string): string {
     : throwInvalidSetting(`${name} must be text, and not empty`);
 }
 
+/** Accepts a key as text, or as the bytes of its file. DER, which is how a KMS gives one, becomes base64. */
+export function checkKey(value: unknown, name: string): string {
+  const bytes = value instanceof Uint8Array && value[0] === ASN1_SEQUENCE ? Buffer.from(value) : undefined;
+  return bytes && !bytes.includes("-----BEGIN") ? bytes.toString("base64") : checkText(value, name);
+}
+
 /** Accepts a list of strings, or a single string. */
-export function checkTexts(value: unknown, name: string): string[] {
-  if (!Array.isArray(value)) return [checkText(value, name)];
-  return value.map((item, index) => checkText(item, `${name}[${index}]`));
+export function checkTexts(value: unknown, name: string, check = checkText): string[] {
+  if (!Array.isArray(value)) return [check(value, name)];
+  return value.map((item, index) => check(item, `${name}[${index}]`));
 }
 
 export function checkNumber(value: unknown, name: string, unit: string, min: number, max: number): number {

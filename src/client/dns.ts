@@ -1,22 +1,20 @@
-import dns from "node:dns/promises";
 import { causeOf, quoted, RegionError } from "../error.js";
 import { formatAddress, parseAddress } from "../input/address.js";
 import { decodeEntry } from "../records/entry.js";
-import { capabilityName, MAX_NAME_LENGTH, regionName } from "../records/names.js";
+import { type Marker, parseMarker } from "../records/marker.js";
+import { capabilityName, MAX_NAME_LENGTH, markerName, regionName } from "../records/names.js";
 import { claimedId, type RegistrySource, unreachable } from "./source.js";
 import { StubResolver } from "./stub-resolver.js";
-
-const DNS_PORT = 53;
+import { DNS_PORT, defaultResolvers } from "./system-resolvers.js";
 
 export interface DnsOptions {
-  /** Each is `ADDR:PORT`. If there are none, the servers that `node:dns` is set to are asked. */
+  /** Each is `ADDR:PORT`. If there are none, the program's or the system's servers are asked. */
   readonly resolvers: readonly string[];
   /** Milliseconds for the whole lookup. */
   readonly timeout: number;
+  /** Whether an answer counts only if the resolver marks it as validated. */
+  readonly dnssec?: boolean;
 }
-
-/** Returns the entries at one name. TXT records that are not entries are ignored. */
-type Query = (name: string) => Promise<string[]>;
 
 /** Reads `ADDR` or `ADDR:PORT` into the form that {@link DnsOptions} takes. */
 export function parseResolver(text: string): string {
@@ -25,47 +23,79 @@ export function parseResolver(text: string): string {
   throw new RegionError("invalid_value", `${quoted(text)} has port 0; give the port that the server is on`);
 }
 
-/** Starts the clock of one lookup, and returns the function that makes its queries. */
-function startLookup(registry: string, { resolvers, timeout }: DnsOptions): Query {
-  const servers = resolvers.length > 0 ? resolvers : dns.getServers();
-  const resolver = new StubResolver(
-    servers.map((server) => parseAddress(server, DNS_PORT)),
-    timeout,
-  );
-  return async (name) => {
-    if (name.length > MAX_NAME_LENGTH) return [];
-    try {
-      return (await resolver.resolveTxt(name)).filter((text) => decodeEntry(text));
-    } catch (error) {
-      throw unreachable(`dns://${registry}`, `${causeOf(error)} for ${name}`, error);
-    }
-  };
+interface EntryName {
+  readonly region: string;
+  readonly capability?: string | undefined;
 }
 
-/** A registry that another tool publishes may list its regions only at the apex. */
-async function queryRegion(query: Query, registry: string, region: string): Promise<string[]> {
-  const atOwnName = await query(regionName(registry, region));
-  if (atOwnName.length > 0) return atOwnName;
-  return (await query(registry)).filter((text) => claimedId(text) === region);
+/** The queries of one lookup, which share a deadline. */
+class Lookup {
+  /** It is set once an answer has come without the validation that `dnssec` requires. */
+  notValidated: RegionError | undefined;
+  readonly #registry: string;
+  readonly #resolver: StubResolver;
+
+  constructor(registry: string, { resolvers, timeout, dnssec }: DnsOptions) {
+    const given = resolvers.map((server) => parseAddress(server, DNS_PORT));
+    this.#registry = registry;
+    this.#resolver = new StubResolver(given.length > 0 ? given : defaultResolvers(), timeout, dnssec);
+  }
+
+  capability(region: string, capability: string): Promise<string[]> {
+    return this.#entriesAt(capabilityName(this.#registry, region, capability));
+  }
+
+  /** A registry that another tool publishes may list its regions only at the apex. */
+  async region(region: string): Promise<string[]> {
+    const atOwnName = await this.#entriesAt(regionName(this.#registry, region));
+    if (atOwnName.length > 0 || this.notValidated) return atOwnName;
+    return (await this.#entriesAt(this.#registry)).filter((text) => claimedId(text) === region);
+  }
+
+  async #entriesAt(name: string): Promise<string[]> {
+    return (await this.textsAt(name)).filter((text) => decodeEntry(text));
+  }
+
+  async textsAt(name: string): Promise<string[]> {
+    if (name.length > MAX_NAME_LENGTH) return [];
+    const failure = (reason: string, cause?: unknown): RegionError =>
+      unreachable(`dns://${this.#registry}`, `${reason} for ${name}`, cause);
+    try {
+      const { texts, notValidated } = await this.#resolver.ask(name);
+      if (notValidated) this.notValidated ??= failure(notValidated);
+      return texts;
+    } catch (error) {
+      throw failure(causeOf(error), error);
+    }
+  }
 }
 
 /** Returns what DNS holds for a region or for one of its capabilities: signed entries, not yet verified. */
 export async function lookUpEntry(
   registry: string,
-  { region, capability }: { readonly region: string; readonly capability?: string | undefined },
-  options: DnsOptions,
+  { region, capability }: EntryName,
+  options: Omit<DnsOptions, "dnssec">,
 ): Promise<string[]> {
-  const query = startLookup(registry, options);
-  return capability === undefined
-    ? queryRegion(query, registry, region)
-    : query(capabilityName(registry, region, capability));
+  const lookup = new Lookup(registry, options);
+  return capability === undefined ? lookup.region(region) : lookup.capability(region, capability);
+}
+
+/** Returns the marker that an entry's latest revocation left. It is unsigned, so it may only explain a refusal. */
+export async function lookUpMarker(
+  registry: string,
+  { region, capability }: EntryName,
+  options: Omit<DnsOptions, "dnssec">,
+): Promise<Marker | undefined> {
+  const texts = await new Lookup(registry, options).textsAt(markerName(registry, region, capability));
+  return texts.flatMap((text) => parseMarker(text) ?? []).sort((a, b) => b.generation - a.generation)[0];
 }
 
 /** The capability is looked up first, so that a made-up name costs one small query and never the apex. */
 export function dnsSource(registry: string, options: DnsOptions): RegistrySource {
-  return async (region, name) => {
-    const query = startLookup(registry, options);
-    const capability = await query(capabilityName(registry, region, name));
-    return { capability, region: capability.length > 0 ? await queryRegion(query, registry, region) : [] };
+  return async (regionId, name) => {
+    const lookup = new Lookup(registry, options);
+    const capability = await lookup.capability(regionId, name);
+    const region = capability.length > 0 ? await lookup.region(regionId) : [];
+    return { capability, region, notValidated: lookup.notValidated };
   };
 }

@@ -8,7 +8,7 @@ import { fingerprint, type KeyType } from "../records/keys.js";
 import { entryId } from "../records/names.js";
 import { parsePublicKey } from "../records/parse-key.js";
 import { getOrCreate, lruCache } from "./memo.js";
-import { type Candidate, claimedId, type RegistrySource } from "./source.js";
+import { type Candidate, type Candidates, claimedId, type RegistrySource } from "./source.js";
 
 export const MAX_CALLERS = 20_000;
 
@@ -18,6 +18,7 @@ const MAX_COPIES = 8;
 export interface CallerKey {
   readonly type: KeyType;
   readonly key: KeyObject;
+  readonly pem: string;
   readonly fingerprint: string;
 }
 
@@ -26,6 +27,26 @@ export interface CallerEntries {
   readonly keys: readonly CallerKey[];
   /** The earlier of the two entries' expiry times. */
   readonly exp: number;
+}
+
+/**
+ * Refuses an answer that DNSSEC has not validated. Such an answer can take access away, but never give it:
+ * it counts as an outage only for a caller whose cached entries it confirms. Otherwise `stale_if_error`
+ * would keep a revoked key for as long as the revocation arrives without validation.
+ */
+export class NotValidated extends RegionError {
+  readonly #said: CallerEntries | undefined;
+
+  constructor({ code, message }: RegionError, said: CallerEntries | undefined) {
+    super(code, message);
+    this.#said = said;
+  }
+
+  confirms({ keys, exp }: CallerEntries): boolean {
+    const said = this.#said;
+    if (!said || said.exp < exp) return false;
+    return keys.every(({ pem }) => said.keys.some((key) => key.pem === pem));
+  }
 }
 
 interface EntryVerifierOptions {
@@ -59,8 +80,13 @@ export class EntryVerifier {
   }
 
   async lookUp(source: RegistrySource, region: string, capability: string): Promise<CallerEntries> {
-    const id = entryId(region, capability);
     const candidates = await source(region, capability);
+    const entries = this.#callerEntries(candidates, region, entryId(region, capability));
+    if (!candidates.notValidated) return entries;
+    throw new NotValidated(candidates.notValidated, await entries.catch(() => undefined));
+  }
+
+  async #callerEntries(candidates: Candidates, region: string, id: string): Promise<CallerEntries> {
     const entry = await this.#currentEntry(candidates.capability, id);
     const { exp } = await this.#currentEntry(candidates.region, region);
     const keys = (isCapability(entry) ? keysOf(entry) : []).flatMap((pem) => this.#parseKey(pem) ?? []);
@@ -122,10 +148,12 @@ export class EntryVerifier {
   }
 
   #parseKey(text: string): CallerKey | undefined {
+    // People may give a key as a JWK, but the wire format has only PEM, and verifiers must agree.
+    if (text.includes("{") && !text.includes("-----BEGIN")) return undefined;
     try {
       return getOrCreate(this.#keys, text, () => {
         const { type, pem } = parsePublicKey(text);
-        return { type, key: createPublicKey(pem), fingerprint: fingerprint(pem) };
+        return { type, pem, key: createPublicKey(pem), fingerprint: fingerprint(pem) };
       });
     } catch {
       // A later release may add a type of key. The entry's other keys must still work.

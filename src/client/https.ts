@@ -1,4 +1,4 @@
-import { causeOf } from "../error.js";
+import { causeOf, errnoOf } from "../error.js";
 import { isLoopback } from "../input/address.js";
 import { proxyFromEnvironment } from "../input/proxy.js";
 import { decodeText, formatBytes } from "../input/text.js";
@@ -8,6 +8,8 @@ import { indexItems } from "./local.js";
 import { type Candidates, type RegistrySource, unreachable } from "./source.js";
 
 const MAX_ANSWER_BYTES = 256 * 2 ** 10;
+
+const CONNECTION_CLOSED = new Set<string | undefined>(["UND_ERR_SOCKET", "ECONNRESET", "EPIPE"]);
 
 export interface HttpsOptions {
   /** Milliseconds for the whole lookup. */
@@ -66,19 +68,46 @@ async function readAnswer(answer: Answer): Promise<Buffer | undefined> {
   return body;
 }
 
+/** fetch wraps the real cause in a TypeError that says only "fetch failed". */
+const unwrap = (error: unknown): unknown => (error instanceof TypeError ? (error.cause ?? error) : error);
+
+/**
+ * Returns a `get` that sends a request again if its connection closes with no answer (RFC 9112 §9.3.1).
+ *
+ * After a pause, every idle connection may have been dropped, and fetch neither says whether it reused one nor
+ * can be told to open a new one. Each answer leaves at most one idle connection, and each request takes one.
+ * So a request is repeated once, and further while that count says that it may have met an old connection.
+ */
+function repeatingGet(): typeof get {
+  let idle = 0;
+  return async (...request) => {
+    for (let isFirst = true; ; isFirst = false) {
+      const mayBeReused = idle > 0;
+      if (mayBeReused) idle--;
+      try {
+        const answer = await get(...request);
+        idle++;
+        return answer;
+      } catch (error) {
+        if (!CONNECTION_CLOSED.has(errnoOf(unwrap(error))) || !(isFirst || mayBeReused)) throw error;
+      }
+    }
+  };
+}
+
 export function httpsSource(url: string, options: HttpsOptions): RegistrySource {
+  const send = repeatingGet();
   return async (region, capability): Promise<Candidates> => {
     const signal = AbortSignal.timeout(Math.ceil(options.timeout));
     let proxy: URL | undefined;
     try {
       proxy = chooseProxy(url, options.proxy);
       const target = new URL(`${url}/region/${region}/capability/${capability}`);
-      const body = await readAnswer(await get(target, proxy, signal));
+      const body = await readAnswer(await send(target, proxy, signal));
       if (!body) return { region: [], capability: [] };
       return await indexItems(parseDocument(decodeText(body).text, "its answer"))(region, capability);
     } catch (error) {
-      // fetch wraps the real cause in a TypeError that says only "fetch failed".
-      const cause = error instanceof TypeError ? (error.cause ?? error) : error;
+      const cause = unwrap(error);
       const route = proxy ? `${url} through the proxy ${proxy.host}` : url;
       throw unreachable(route, signal.aborted ? "it did not answer in time" : causeOf(cause), cause);
     }

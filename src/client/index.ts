@@ -1,9 +1,11 @@
 export { RegionError, type RegionErrorCode } from "../error.js";
 export { default, default as Regions } from "./regions.js";
 export type {
+  ExternalIdentity,
   GuardOptions,
   Identity,
   Middleware,
+  NodeRequest,
   RegionsClient,
   RegistrySettings,
   ReplayStore,

@@ -1,15 +1,16 @@
 import type { IncomingMessage } from "node:http";
 import { allows, notAllowed, parsePattern } from "./allow.js";
 import { checkObject, checkText, checkTexts, parseSetting, throwInvalidSetting } from "./check.js";
-import { tokenInBody, tokenInHead, tokenInText } from "./find-token.js";
 import { asRegionError, type Refusal, refusalOf } from "./refusal.js";
+import { oncePerRequest } from "./replay.js";
+import { tokenInFetchRequest, tokenInNodeRequest } from "./request-token.js";
 import type { Caller, GuardOptions, Middleware, NodeRequest, Verified } from "./types.js";
 import { acceptedRegistry, type Verifier, verifyToken } from "./verify.js";
 
 const OPTION_NAMES = ["allow", "registry", "clientAddress", "onRefusal"] satisfies Array<keyof GuardOptions>;
 
 /** Checks the options, and returns a function that verifies and authorises one request. */
-function createAuthenticator<Incoming>(
+function createAuthenticator<Incoming extends object>(
   verifier: Verifier,
   options: GuardOptions<Incoming>,
   findToken: (request: Incoming) => unknown,
@@ -41,34 +42,22 @@ function createAuthenticator<Incoming>(
   return async (request) => {
     try {
       const token = await findToken(request);
-      const address = typeof clientAddress === "function" ? clientAddress(request) : clientAddress;
-      return (await verifyToken(token, verifier, { authorise, clientAddress: address ?? undefined }))
-        .verified;
+      const address = typeof clientAddress === "function" ? await clientAddress(request) : clientAddress;
+      const replay = verifier.replay && oncePerRequest(verifier.replay, request);
+      const checks = { authorise, clientAddress: address ?? undefined };
+      return (await verifyToken(token, { ...verifier, replay }, checks)).verified;
     } catch (thrown) {
       const error = asRegionError(thrown);
-      onRefusal(error);
+      // The hook is for a log. Whether it throws, rejects or hangs, the request is answered.
+      new Promise((resolve) => resolve(onRefusal(error))).catch(() => {});
       return refusalOf(error.code);
     }
   };
 }
 
-function tokenInNodeRequest(request: NodeRequest): string | Promise<string> | undefined {
-  const token = tokenInHead(request.url ?? "", request.headers.authorization);
-  if (token !== undefined) return token;
-  const { body } = request;
-  if (typeof body === "string" || Buffer.isBuffer(body)) return tokenInText(body);
-  // The stream is not destroyed, so that a body that is too large can still be answered.
-  return request.readableEnded ? undefined : tokenInBody(request.iterator({ destroyOnReturn: false }));
-}
-
 /** Express's `request.ip` follows its `trust proxy` setting. No header is trusted otherwise. */
 function addressOfNodeRequest(request: NodeRequest): string | undefined {
   return "ip" in request && typeof request.ip === "string" ? request.ip : request.socket?.remoteAddress;
-}
-
-function tokenInFetchRequest(request: Request): string | Promise<string> | undefined {
-  const token = tokenInHead(request.url, request.headers.get("authorization"));
-  return token ?? (request.bodyUsed ? undefined : tokenInBody(request.body));
 }
 
 export function authMiddleware(verifier: Verifier, options: GuardOptions<IncomingMessage>): Middleware {

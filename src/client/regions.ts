@@ -3,7 +3,7 @@ import { checkNumber, checkObject, checkText } from "./check.js";
 import { authenticateRequest, authMiddleware } from "./middleware.js";
 import { readSettings } from "./settings.js";
 import { DEFAULT_LIFETIME_MS, MAX_LIFETIME_MS, signToken } from "./token.js";
-import type { RegionsClient, Settings, VerifyOptions } from "./types.js";
+import type { ExternalIdentity, Identity, RegionsClient, Settings, VerifyOptions } from "./types.js";
 import { verifyToken } from "./verify.js";
 
 /**
@@ -12,12 +12,12 @@ import { verifyToken } from "./verify.js";
  *
  * @example
  * const regions = Regions({
- *   whoami: { id: "london1", capability: "api", registry: "dns://registry.example.com", privatekey },
+ *   whoami: { id: "prod", capability: "api", registry: "dns://registry.example.com", privatekey },
  *   acceptable_registries: [{ url: "dns://registry.example.com", publickey }],
  * });
- * const { region, capability, body } = await regions.verify(await regions.sign({ videoid: "abc" }));
+ * const { region, capability, body } = await regions.verify(await regions.sign({ invoice: 42 }));
  */
-export default function Regions(settings: Settings): RegionsClient {
+export default function Regions(settings: Settings<Identity | ExternalIdentity>): RegionsClient {
   const { signer, verifier } = readSettings(settings);
   return {
     async sign(data = {}, options = {}) {

@@ -7,6 +7,7 @@ import { parsePublicKey } from "../records/parse-key.js";
 import { EntryCache } from "./cache.js";
 import {
   checkFlag,
+  checkKey,
   checkNumber,
   checkObject,
   checkText,
@@ -20,7 +21,7 @@ import { httpsSource, mayUseProxy } from "./https.js";
 import { dataSource, fileSource } from "./local.js";
 import { getOrCreate, lruCache } from "./memo.js";
 import { dnsNameOf, parseRegistryUrl } from "./registry-url.js";
-import type { RegistrySource } from "./source.js";
+import { isOutage, type RegistrySource } from "./source.js";
 import type { RegistrySettings } from "./types.js";
 
 export const MAX_CACHE_SECONDS = 86_400;
@@ -32,6 +33,8 @@ export interface AcceptedRegistry {
   readonly url: string;
   /** A hash of the settings, leaving out the content of `data`. */
   readonly digest: string;
+  /** How often the registry itself has been asked. An answer that it has no such entry is an answer. */
+  readonly lookups: { readonly answered: number; readonly failed: number };
   /** Returns a caller's entries if they are signed, active and not expired, and throws otherwise. */
   entries(region: string, capability: string, clientAddress?: string): Promise<CallerEntries>;
   /** Looks the entries up again, at a limited rate, because `cached` lacks the key that the caller used. */
@@ -51,6 +54,7 @@ const SETTING_NAMES = [
   "stale_if_error",
   "timeout",
   "resolvers",
+  "dnssec",
   "proxy",
   "data",
   "file",
@@ -70,12 +74,13 @@ function checkSettings(given: Record<string, unknown>, name: string) {
   const { url, publickey, issuer, cache, stale_if_error, timeout, resolvers, proxy, data, file } = given;
   return {
     url: checkText(url, `${name}.url`),
-    keys: checkTexts(publickey ?? [], `${name}.publickey`),
+    keys: checkTexts(publickey ?? [], `${name}.publickey`, checkKey),
     issuer: issuer === undefined ? undefined : checkText(issuer, `${name}.issuer`),
     cache: checkNumber(cache ?? 60, `${name}.cache`, "seconds", 0, MAX_CACHE_SECONDS),
     stale: checkNumber(stale_if_error ?? 0, `${name}.stale_if_error`, "seconds", 0, MAX_CACHE_SECONDS),
     timeout: checkNumber(timeout ?? DEFAULT_TIMEOUT_MS, `${name}.timeout`, "milliseconds", 1, MAX_TIMEOUT_MS),
     resolvers: checkTexts(resolvers ?? [], `${name}.resolvers`),
+    dnssec: checkFlag(given.dnssec ?? false, `${name}.dnssec`),
     proxy: checkProxy(proxy, `${name}.proxy`),
     file: file === undefined ? undefined : resolve(checkText(file, `${name}.file`)),
     hasData: data !== undefined,
@@ -88,7 +93,7 @@ function createFactory(
   name: string,
   digest: string,
 ): RegistryFactory {
-  const { file, hasData, allowUnsigned, cache, stale, timeout } = settings;
+  const { file, hasData, allowUnsigned, cache, stale, timeout, dnssec } = settings;
   const url = parseSetting(settings.url, `${name}.url`, parseRegistryUrl);
   const host = dnsNameOf(url);
   const isLocal = hasData || file !== undefined;
@@ -97,6 +102,9 @@ function createFactory(
   if (settings.keys.length === 0 && !(allowUnsigned && (isLocal || !host))) {
     const note = allowUnsigned ? ", which DNS needs even with allow_unsigned" : "";
     throwInvalidSetting(`${name}.publickey is missing; give the registry's public key${note}`);
+  }
+  if (dnssec && (isLocal || !host)) {
+    throwInvalidSetting(`${name}.dnssec applies only to a registry that is looked up in DNS; remove it`);
   }
   const what = `${name}.publickey`;
   const entryVerifier = new EntryVerifier({
@@ -114,24 +122,33 @@ function createFactory(
     throwInvalidSetting(`${name}.proxy is on another machine, which plain HTTP must not reach; use https://`);
   }
 
+  const lookups = { answered: 0, failed: 0 };
+
+  async function lookUp(source: RegistrySource, region: string, capability: string): Promise<CallerEntries> {
+    try {
+      const entries = await entryVerifier.lookUp(source, region, capability);
+      lookups.answered++;
+      return entries;
+    } catch (error) {
+      lookups[isOutage(error) ? "failed" : "answered"]++;
+      throw error;
+    }
+  }
+
   function local(source: RegistrySource): AcceptedRegistry {
-    const entries = (region: string, capability: string) => entryVerifier.lookUp(source, region, capability);
-    return { url, digest, entries, refetch: async (_region, _capability, cached) => cached };
+    const entries = (region: string, capability: string) => lookUp(source, region, capability);
+    return { url, digest, lookups, entries, refetch: async (_region, _capability, cached) => cached };
   }
 
   function remote(source: RegistrySource): AcceptedRegistry {
-    const cached = new EntryCache((...names) => entryVerifier.lookUp(source, ...names), {
-      cache,
-      stale,
-      timeout,
-    });
-    return { url, digest, entries: cached.get.bind(cached), refetch: cached.refetch.bind(cached) };
+    const cached = new EntryCache((...names) => lookUp(source, ...names), { cache, stale, timeout });
+    return { url, digest, lookups, entries: cached.get.bind(cached), refetch: cached.refetch.bind(cached) };
   }
 
   if (hasData) return (data) => local(dataSource(data, `${name}.data`));
   const registry = file
     ? local(fileSource(file))
-    : remote(host ? dnsSource(host, { resolvers, timeout }) : httpsSource(url, { timeout, proxy }));
+    : remote(host ? dnsSource(host, { resolvers, timeout, dnssec }) : httpsSource(url, { timeout, proxy }));
   return () => registry;
 }
 

@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { causeOf, RegionError } from "../error.js";
-import { getOrCreate } from "./memo.js";
+import { getOrCreate, lruCache } from "./memo.js";
 import type { ReplayStore } from "./types.js";
 
 const MAX_TOKENS = 1_000_000;
@@ -39,13 +39,38 @@ export class MemoryReplayStore implements ReplayStore {
 }
 
 const shared = new MemoryReplayStore();
+const views = lruCache<ReplayStore>(256);
 
 /**
  * Returns a view of the process's one store, in which keys are prefixed by `scope`. Separate stores would
  * either grow in number without limit, or have to be evicted together with the tokens that they remember.
  */
 export function sharedReplayStore(scope: string): ReplayStore {
-  return { claim: (key, expires) => shared.claim(hash("sha256", scope + key, "base64url"), expires) };
+  return getOrCreate(
+    views,
+    scope,
+    (): ReplayStore => ({
+      claim: (key, expires) => shared.claim(hash("sha256", scope + key, "base64url"), expires),
+    }),
+  );
+}
+
+type Answers = Map<string, ReturnType<ReplayStore["claim"]>>;
+
+const answersByRequest = new WeakMap<object, Map<ReplayStore, Answers>>();
+
+/**
+ * One request is one use of its token, however often it is checked, so a later check gets the store's first
+ * answer. Another store is still asked, as another request may have used the token there.
+ */
+export function oncePerRequest(store: ReplayStore, request: object): ReplayStore {
+  return {
+    claim(key, expires) {
+      const byStore = getOrCreate(answersByRequest, request, () => new Map<ReplayStore, Answers>());
+      const answers = getOrCreate(byStore, store, (): Answers => new Map());
+      return getOrCreate(answers, key, () => store.claim(key, expires));
+    },
+  };
 }
 
 async function withTimeout<T>(answer: T | Promise<T>): Promise<T> {

@@ -2,17 +2,17 @@ import { quoted } from "../error.js";
 import { isObject } from "../records/claims.js";
 import type { PrivateKey } from "../records/keys.js";
 import { isLabel } from "../records/names.js";
-import { parsePrivateKey } from "../records/parse-key.js";
-import { checkNumber, checkObject, checkText, parseSetting, throwInvalidSetting } from "./check.js";
+import { parsePrivateKey, parsePublicKey } from "../records/parse-key.js";
+import { checkKey, checkNumber, checkObject, checkText, parseSetting, throwInvalidSetting } from "./check.js";
+import { externalKey } from "./external-key.js";
 import { getOrCreate, lruCache } from "./memo.js";
 import { type AcceptedRegistry, openRegistry } from "./registry.js";
 import { parseRegistryUrl } from "./registry-url.js";
 import { sharedReplayStore } from "./replay.js";
-import { MAX_LIFETIME_MS, type SigningIdentity } from "./token.js";
+import { DEFAULT_TOLERANCE_MS, MAX_LIFETIME_MS, type SigningIdentity } from "./token.js";
 import type { ReplayStore, Settings } from "./types.js";
 import type { Verifier } from "./verify.js";
 
-export const DEFAULT_TOLERANCE_MS = 30_000;
 export const DEFAULT_MAX_LIFETIME_MS = 300_000;
 
 const SETTING_NAMES = [
@@ -33,17 +33,30 @@ function checkLabel(value: unknown, name: string): string {
     : throwInvalidSetting(`${name} ${quoted(text)} is not 1 to 63 letters, digits, "_" or "-"`);
 }
 
-function readIdentity(whoami: unknown): SigningIdentity {
-  const { id, capability, registry, privatekey } = checkObject(whoami, "whoami");
+/** Other members of `whoami` are ignored, so `publickey` or `sign` alone beside a private key is no mistake. */
+function readKey(whoami: Record<string, unknown>): SigningIdentity["key"] {
+  const { privatekey, publickey, sign } = whoami;
+  if (privatekey && publickey && sign) throwInvalidSetting("whoami has both privatekey and sign; keep one");
+  if (privatekey || sign === undefined) {
+    const pem = checkKey(privatekey, "whoami.privatekey");
+    return getOrCreate(privateKeys, pem, () => parsePrivateKey(pem, "whoami.privatekey"));
+  }
+  if (typeof sign !== "function") throwInvalidSetting("whoami.sign must be a function");
+  const publicKey = parsePublicKey(checkKey(publickey, "whoami.publickey"), "whoami.publickey");
+  return externalKey(publicKey, (bytes) => sign.call(whoami, bytes), "whoami.sign");
+}
+
+function readIdentity(given: unknown): SigningIdentity {
+  const whoami = checkObject(given, "whoami");
+  const { id, capability, registry } = whoami;
   // Existing clients compare a token's registry letter for letter, so it is sent as it was given.
   const url = checkText(registry, "whoami.registry").trim();
   parseSetting(url, "whoami.registry", parseRegistryUrl);
-  const pem = checkText(privatekey, "whoami.privatekey");
   return {
     region: checkLabel(id, "whoami.id"),
     capability: checkLabel(capability, "whoami.capability"),
     registry: url,
-    key: getOrCreate(privateKeys, pem, () => parsePrivateKey(pem, "whoami.privatekey")),
+    key: readKey(whoami),
   };
 }
 

@@ -7,6 +7,8 @@ import { entryId } from "../records/names.js";
 export interface Candidates {
   readonly region: readonly Candidate[];
   readonly capability: readonly Candidate[];
+  /** The error to fail with, if DNSSEC is required and an answer was not validated. */
+  readonly notValidated?: RegionError | undefined;
 }
 
 /** A signed entry as text, or an unsigned item of a registry document. */
@@ -19,13 +21,17 @@ export function unreachable(url: string, reason: string, cause?: unknown): Regio
   return new RegionError("registry_unreachable", `cannot reach the registry ${url}: ${reason}`, { cause });
 }
 
+/** Whether a lookup's error means that the registry gave no verdict. */
+export const isOutage = (error: unknown): boolean =>
+  !(error instanceof RegionError) || error.code === "registry_unreachable" || error.code === "invalid_file";
+
 /** Reads an item of a registry document. If it has a `jwt`, the plain claims beside that are ignored. */
 export function candidateOf(item: unknown): Candidate | undefined {
   if (!isObject(item)) return typeof item === "string" ? item : undefined;
   return typeof item.jwt === "string" ? item.jwt : item;
 }
 
-/** The entry that a candidate claims to be, such as `london1` or `london1/api`. */
+/** The entry that a candidate claims to be, such as `prod` or `prod/api`. */
 export function claimedId(candidate: Candidate): string | undefined {
   const { id, region_id, capability }: Record<string, unknown> = {
     ...(typeof candidate === "string" ? decodeEntry(candidate) : candidate),

@@ -25,6 +25,13 @@ const TRANSPORTS: readonly Transport[] = [
   { protocol: "tcp" },
 ];
 
+export interface TxtAnswer {
+  /** The joined text of each TXT record at the name. */
+  readonly texts: string[];
+  /** If DNSSEC is required and no resolver validated its answer, this says what each one did. */
+  readonly notValidated?: string;
+}
+
 /** The resolver replied, but did not say what the name holds. */
 class ErrorReply extends Error {}
 
@@ -32,13 +39,14 @@ class ErrorReply extends Error {}
 async function exchange(
   server: Address,
   name: string,
+  flags: number,
   { protocol, ednsBytes }: Transport,
   signal: AbortSignal,
 ): Promise<Message> {
   const additionals = ednsBytes
     ? [encodeRecord({ name: "", type: TYPE.OPT, class: ednsBytes, ttl: 0, data: Buffer.alloc(0) })]
     : [];
-  const request = { flags: FLAG.RD, question: { name, type: TYPE.TXT }, additionals };
+  const request = { flags, question: { name, type: TYPE.TXT }, additionals };
   if (protocol === "udp") {
     try {
       const reply = await askUdp(server, request, { signal });
@@ -77,19 +85,31 @@ export class StubResolver {
   #servers: readonly Address[];
   readonly #deadline: number;
   readonly #attemptDelayMs: number;
+  readonly #dnssec: boolean;
 
-  constructor(servers: readonly Address[], timeoutMs: number) {
+  constructor(servers: readonly Address[], timeoutMs: number, dnssec = false) {
+    this.#dnssec = dnssec;
     this.#servers = servers;
     this.#deadline = performance.now() + timeoutMs;
     this.#attemptDelayMs = timeoutMs / Math.max(5, 3 * servers.length);
   }
 
   /** The joined text of each TXT record at a name. An error says how each resolver failed. */
-  resolveTxt(name: string): Promise<string[]> {
+  async resolveTxt(name: string): Promise<string[]> {
+    const { texts, notValidated } = await this.ask(name);
+    if (notValidated) throw new Error(notValidated);
+    return texts;
+  }
+
+  /** If DNSSEC is required, an answer that is not validated is given only when no resolver has a better one. */
+  ask(name: string): Promise<TxtAnswer> {
+    // In a query, the AD bit asks the resolver to say whether it validated the answer (RFC 6840 §5.7).
+    const flags = FLAG.RD | (this.#dnssec ? FLAG.AD : 0);
     const servers = this.#servers;
     let attempts = TRANSPORTS.flatMap((transport) => servers.map((server) => ({ server, transport })));
     const running = new Set<AbortController>();
     const failures = new Map<Address, string>();
+    let unvalidated: string[] | undefined;
     let nextAttempt: NodeJS.Timeout | undefined;
 
     return new Promise((resolve, reject) => {
@@ -102,7 +122,9 @@ export class StubResolver {
         stop();
         const describe = (server: Address): string =>
           `the resolver ${formatAddress(server)} ${failures.get(server) ?? "did not answer in time"}`;
-        reject(new Error(servers.map(describe).join(", and ") || "no resolver is configured"));
+        const reason = servers.map(describe).join(", and ") || "no resolver is configured";
+        if (unvalidated) resolve({ texts: unvalidated, notValidated: reason });
+        else reject(new Error(reason));
       };
       const startNextAttempt = async (): Promise<void> => {
         clearTimeout(nextAttempt);
@@ -113,7 +135,13 @@ export class StubResolver {
         running.add(controller);
         nextAttempt = setTimeout(startNextAttempt, this.#attemptDelayMs);
         try {
-          resolve(textsOf(await exchange(server, name, transport, controller.signal)));
+          const reply = await exchange(server, name, flags, transport, controller.signal);
+          const texts = textsOf(reply);
+          if (this.#dnssec && !(reply.flags & FLAG.AD)) {
+            unvalidated ??= texts;
+            throw new ErrorReply("gave an answer that DNSSEC has not validated");
+          }
+          resolve({ texts });
           // The lookup's next query goes first to the resolver that works.
           this.#servers = [server, ...servers.filter((other) => other !== server)];
           stop();

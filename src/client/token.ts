@@ -1,16 +1,16 @@
-import { randomBytes, verify } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { CompactSign } from "jose/jws/compact/sign";
 import { causeOf, RegionError } from "../error.js";
 import { formatBytes } from "../input/text.js";
 import { isObject } from "../records/claims.js";
-import { decodeBase64url, decodeJws } from "../records/jws.js";
-import { CURVES, type KeyType, type PrivateKey } from "../records/keys.js";
+import { decodeJws } from "../records/jws.js";
+import { CURVES, type PrivateKey, type PublicKey } from "../records/keys.js";
 import { isLabel } from "../records/names.js";
-import type { CallerKey } from "./entry-verifier.js";
 
 export const MAX_TOKEN_BYTES = 64 * 2 ** 10;
 export const DEFAULT_LIFETIME_MS = 60_000;
 export const MAX_LIFETIME_MS = 86_400_000;
+export const DEFAULT_TOLERANCE_MS = 30_000;
 const MAX_DATA_DEPTH = 64;
 
 /**
@@ -20,19 +20,18 @@ const MAX_DATA_DEPTH = 64;
 const ENVELOPES = { service: "regionmeta", login: "regionlogin" } as const;
 export type TokenKind = keyof typeof ENVELOPES;
 
-/** The hash for each curve (RFC 7518 §3.4). Ed25519 hashes internally. */
-const DIGESTS: Record<KeyType, string | null> = {
-  p521: "sha512",
-  p384: "sha384",
-  p256: "sha256",
-  ed25519: null,
-};
+/** A key whose private half stays outside the process, as in a KMS. */
+export interface ExternalKey {
+  readonly publicKey: PublicKey;
+  /** Resolves with the signature as a JWS holds it. */
+  sign(bytes: Buffer): Promise<Buffer>;
+}
 
 export interface SigningIdentity {
   readonly region: string;
   readonly capability: string;
   readonly registry: string;
-  readonly key: PrivateKey;
+  readonly key: PrivateKey | ExternalKey;
 }
 
 /** The contents of a well-formed token. Nothing has been verified yet. */
@@ -41,7 +40,8 @@ export interface Token {
   readonly capability: string;
   readonly registry: string;
   readonly expires: number;
-  readonly audience: unknown;
+  /** One that is not text names nobody. */
+  readonly audience: string | undefined;
   readonly data: unknown;
   readonly algorithm: unknown;
   readonly parts: readonly [header: string, payload: string, signature: string];
@@ -67,16 +67,29 @@ export async function signToken(
     audience,
     nonce: randomBytes(12).toString("base64url"),
   };
+  // Stock JWT libraries know only `exp` (RFC 7519 §4.1.4). Our verifiers decide by `expires`.
+  const exp = kind === "service" ? Math.ceil((expires + DEFAULT_TOLERANCE_MS) / 1000) : undefined;
+  const header = { alg: CURVES[key.publicKey.type].algorithm, typ: "JWT" };
+  const payload = signable(() => Buffer.from(JSON.stringify({ [ENVELOPES[kind]]: envelope, exp, data })));
+  const token =
+    "sign" in key
+      ? await signOutside(key, header, payload)
+      : await new CompactSign(payload).setProtectedHeader(header).sign(key.key);
+  signable(() => readToken(kind, token));
+  return token;
+}
+
+function signable<T>(step: () => T): T {
   try {
-    const payload = JSON.stringify({ [ENVELOPES[kind]]: envelope, data });
-    const token = await new CompactSign(Buffer.from(payload))
-      .setProtectedHeader({ alg: CURVES[key.publicKey.type].algorithm, typ: "JWT" })
-      .sign(key.key);
-    readToken(kind, token);
-    return token;
+    return step();
   } catch (cause) {
     throw new RegionError("invalid_value", `cannot sign this data: ${causeOf(cause)}`, { cause });
   }
+}
+
+async function signOutside(key: ExternalKey, header: object, payload: Buffer): Promise<string> {
+  const signed = `${Buffer.from(JSON.stringify(header)).toString("base64url")}.${payload.toString("base64url")}`;
+  return `${signed}.${(await key.sign(Buffer.from(signed))).toString("base64url")}`;
 }
 
 function malformed(cause: string): RegionError {
@@ -120,31 +133,9 @@ export function readToken(kind: TokenKind, given: unknown): Token {
     capability,
     registry,
     expires,
-    audience,
+    audience: typeof audience === "string" ? audience : undefined,
     data: payload.data,
     algorithm: jws.header.alg,
     parts: [header, body, signature],
   };
-}
-
-/** The key's type decides the algorithm, and the token's header must name the same one. */
-function isSignedBy({ algorithm, parts }: Token, { type, key }: CallerKey): boolean | Promise<boolean> {
-  // RFC 9864 gives EdDSA over Ed25519 a second name.
-  if ((algorithm === "Ed25519" ? "EdDSA" : algorithm) !== CURVES[type].algorithm) return false;
-  const signed = Buffer.from(`${parts[0]}.${parts[1]}`);
-  const signature = decodeBase64url(parts[2]);
-  if (!signature) return false;
-  return new Promise((resolve) => {
-    verify(DIGESTS[type], signed, { key, dsaEncoding: "ieee-p1363" }, signature, (error, valid) =>
-      resolve(!error && valid),
-    );
-  });
-}
-
-export async function findSigningKey(
-  token: Token,
-  keys: readonly CallerKey[],
-): Promise<CallerKey | undefined> {
-  for (const key of keys) if (await isSignedBy(token, key)) return key;
-  return undefined;
 }

@@ -13,6 +13,17 @@ export interface Identity {
   readonly privatekey: string | Uint8Array;
 }
 
+/** A caller whose private key stays outside the process, as in a KMS or an HSM. */
+export interface ExternalIdentity extends Omit<Identity, "privatekey"> {
+  /** The key's public half. It decides the algorithm, and every signature is checked against it. */
+  readonly publickey: string | Uint8Array;
+  /**
+   * Signs the bytes, which are not hashed yet: P-256 takes SHA-256, P-384 SHA-384, and P-521 SHA-512. An ECDSA
+   * signature may be in DER or at fixed width.
+   */
+  sign(bytes: Uint8Array): Promise<Uint8Array | ArrayBuffer> | Uint8Array | ArrayBuffer;
+}
+
 export interface RegistrySettings {
   /** `dns://`, `https://` or `local://`; `http://` for loopback only. */
   readonly url: string;
@@ -26,8 +37,10 @@ export interface RegistrySettings {
   readonly stale_if_error?: number | undefined;
   /** Milliseconds that a lookup may take. Default 5,000. */
   readonly timeout?: number | undefined;
-  /** DNS servers to ask, as `ADDR` or `ADDR:PORT`. The default is what `node:dns` is set to. */
+  /** DNS servers to ask, as `ADDR` or `ADDR:PORT`. The default is the system's, or those of `dns.setServers`. */
   readonly resolvers?: string | readonly string[] | undefined;
+  /** Accept only DNS answers that the resolver has validated. It needs a resolver that you can trust. */
+  readonly dnssec?: boolean | undefined;
   /** The proxy for an HTTPS registry, or `false` for none. The default follows `HTTPS_PROXY` and `NO_PROXY`. */
   readonly proxy?: string | false | undefined;
   /** A registry document, as an object or JSON text. No lookup is made, whatever the `url`. */
@@ -38,9 +51,10 @@ export interface RegistrySettings {
   readonly allow_unsigned?: boolean | undefined;
 }
 
-export interface Settings {
+/** For a key outside the process, write `Settings<ExternalIdentity>`. */
+export interface Settings<Whoami = Identity> {
   /** Leave it out, or give `null`, to verify only. */
-  readonly whoami?: Identity | null | undefined;
+  readonly whoami?: Whoami | null | undefined;
   /** Leave it out to sign only. */
   readonly acceptable_registries?: readonly RegistrySettings[] | undefined;
   /** Clock skew allowed, in milliseconds. Default 30,000. */
@@ -55,7 +69,7 @@ export interface Settings {
 
 /**
  * Remembers which tokens have been used. It must never drop a key early: Redis, for example, needs
- * `maxmemory-policy noeviction`. docs/client.md has a store for it.
+ * `maxmemory-policy noeviction`. docs/reference/client.md has a store for it.
  */
 export interface ReplayStore {
   /**
@@ -78,6 +92,11 @@ export interface Caller {
 export interface Verified extends Caller {
   readonly ok: true;
   readonly body: unknown;
+  /**
+   * The fingerprint of the key that signed, as `keygen` prints it. The client always sets it. It is optional
+   * so that a stand-in for the client, as in a service's own tests, need not.
+   */
+  readonly fingerprint?: string;
 }
 
 declare global {
@@ -89,6 +108,7 @@ declare global {
   }
 }
 
+/** A request of `node:http`, which has `verified` once the middleware has let it through. */
 export type NodeRequest = IncomingMessage & { body?: unknown; verified?: Verified };
 
 /** The options of `middleware` and `authenticate`. */
@@ -102,7 +122,7 @@ export interface GuardOptions<Incoming = IncomingMessage | Request> {
    * between addresses. For `middleware`, the default is Express's `request.ip`, or else the socket's peer.
    */
   readonly clientAddress?: string | ((request: Incoming) => string | null | undefined) | undefined;
-  /** Is called with the reason why a request was refused. The caller is told only the code. */
+  /** Is called with the reason why a request was refused. The caller is told only the code. Its errors are ignored. */
   readonly onRefusal?: ((error: RegionError) => void) | undefined;
 }
 
@@ -131,14 +151,14 @@ export interface RegionsClient {
    * Middleware for Express and `node:http`. It sets `request.verified`, or answers 401, 403 or 503.
    *
    * @example
-   * app.use("/internal", regions.middleware({ allow: ["london1/api"] }));
+   * app.use("/internal", regions.middleware({ allow: ["prod/api"] }));
    */
   middleware(options: GuardOptions<IncomingMessage>): Middleware;
   /**
    * Checks a Fetch `Request`, and returns the caller, or else the `Response` to answer with.
    *
    * @example
-   * const verified = await regions.authenticate(request, { allow: ["london1/api"] });
+   * const verified = await regions.authenticate(request, { allow: ["prod/api"] });
    * if (verified instanceof Response) return verified;
    */
   authenticate(request: Request, options: GuardOptions<Request>): Promise<Verified | Response>;

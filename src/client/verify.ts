@@ -5,8 +5,9 @@ import type { CallerEntries, CallerKey } from "./entry-verifier.js";
 import type { AcceptedRegistry } from "./registry.js";
 import { parseRegistryUrl } from "./registry-url.js";
 import { claimOnce } from "./replay.js";
-import { findSigningKey, readToken, type Token, type TokenKind } from "./token.js";
+import type { Token, TokenKind } from "./token.js";
 import type { Caller, ReplayStore, Verified } from "./types.js";
+import { findSigningKey, recallToken } from "./verified-tokens.js";
 
 export type { Caller, Verified };
 
@@ -102,7 +103,7 @@ export async function verifyToken(
   verifier: Verifier,
   { kind = "service", authorise, onStepPassed, clientAddress }: VerifyTokenOptions = {},
 ): Promise<{ verified: Verified; key: CallerKey }> {
-  const token = readToken(kind, text);
+  const token = recallToken(kind, text);
   const { region, capability } = token;
   const id = entryId(region, capability);
   onStepPassed?.("format", `the token says that it is from ${id}`);
@@ -135,7 +136,14 @@ export async function verifyToken(
     verifier.audience ? `the token is for ${quoted(verifier.audience)}` : "no audience is required",
   );
 
-  const verified: Verified = { ok: true, region, capability, registry: registry.url, body: token.data };
+  const verified: Verified = {
+    ok: true,
+    region,
+    capability,
+    registry: registry.url,
+    body: token.data,
+    fingerprint: key.fingerprint,
+  };
   authorise?.(verified, token.audience);
   if (verifier.replay) {
     await claimOnce(verifier.replay, token.parts[1], token.expires + verifier.tolerance);

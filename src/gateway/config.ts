@@ -1,5 +1,5 @@
 import { dirname, resolve } from "node:path";
-import { parsePattern } from "../client/allow.js";
+import * as z from "zod";
 import { parseResolver } from "../client/dns.js";
 import {
   type AcceptedRegistry,
@@ -8,8 +8,8 @@ import {
   openRegistry,
 } from "../client/registry.js";
 import { parseRegistryUrl } from "../client/registry-url.js";
-import { DEFAULT_MAX_LIFETIME_MS, DEFAULT_TOLERANCE_MS } from "../client/settings.js";
-import { MAX_LIFETIME_MS } from "../client/token.js";
+import { DEFAULT_MAX_LIFETIME_MS } from "../client/settings.js";
+import { DEFAULT_TOLERANCE_MS, MAX_LIFETIME_MS } from "../client/token.js";
 import type { Verifier } from "../client/verify.js";
 import { quoted, throwInvalidValue } from "../error.js";
 import { type Address, NetworkSet, parseNetwork } from "../input/address.js";
@@ -21,9 +21,12 @@ import { isWithin, parseHost } from "../records/names.js";
 import { parsePublicKey, readPublicKey } from "../records/parse-key.js";
 import { address, duration, flag, listOf, plainText, scalar } from "../yaml/fields.js";
 import { child, Source } from "../yaml/source.js";
-import { parsePasskeyDomain, parseRuleHost } from "./host.js";
-import { foldPath, parseRulePath } from "./path.js";
+import { keyText } from "../yaml/swallowed.js";
+import { parsePasskeyDomain } from "./host.js";
+import { AssertionSigner, parseIssuer, readAssertionKey } from "./identity-assertion.js";
+import { hasInvalidField, readRules } from "./read-rules.js";
 import { type Rule, Rules } from "./rules.js";
+import { readSecret, type Secrets } from "./secrets.js";
 
 const MAX_FILE_BYTES = 2 ** 20;
 const DEFAULT_PORT = 4180;
@@ -40,6 +43,12 @@ export interface GatewayConfig {
   /** The WebAuthn relying party id, or undefined if passkeys are off. */
   readonly passkeyDomain: string | undefined;
   readonly rules: Rules;
+  /** Undefined if services get no signed identity. */
+  readonly assertions: AssertionSigner | undefined;
+  /** Undefined if the file names no `secret_file`. */
+  readonly secrets: Secrets | undefined;
+  /** How long the gateway goes on serving after it is told to stop, in seconds. */
+  readonly shutdownDelay: number;
 }
 
 /** A bare number is milliseconds, as in the library. */
@@ -52,7 +61,18 @@ const milliseconds = (least: number, most: number) =>
     );
   });
 
-const TOP_LEVEL_FIELDS = {
+/** One file, or a list of them for a rotation. */
+const files = <T>(read: (path: string) => T) =>
+  listOf(scalar(read)).transform(([first, ...rest], context): [T, ...T[]] => {
+    if (first !== undefined) return [first, ...rest];
+    context.addIssue({ code: "custom", message: "names no file; give one, or a list" });
+    return z.NEVER;
+  });
+
+/** Makes a path in the file absolute. */
+type ResolvePath = (path: string) => string;
+
+const topLevelShape = (follow: ResolvePath) => ({
   version: scalar(
     (typed) => typed === "1" || throwInvalidValue(`${quoted(typed)} is not known to this release; write 1`),
   ),
@@ -62,29 +82,14 @@ const TOP_LEVEL_FIELDS = {
   max_lifetime: milliseconds(1000, MAX_LIFETIME_MS),
   replay_attack_mitigation: flag,
   trusted_proxies: listOf(scalar(parseNetwork)),
-};
+  shutdown_delay: duration(0, 600),
+  secret_file: files((path) => readSecret(follow(path), path)),
+});
 
-const RULE_FIELDS = {
-  host: scalar(parseRuleHost),
-  path: scalar(parseRulePath),
-  allow: listOf(scalar(parsePattern)),
-  registry: scalar(parseRegistryUrl),
-  audience: flag,
-  allow_preflight: flag,
-};
-
-/** Makes a path in the file absolute. */
-type ResolvePath = (path: string) => string;
-
-const registryShape = (resolvePath: ResolvePath, onRead: (path: string) => void) => ({
+const registryShape = (resolvePath: ResolvePath, follow: ResolvePath) => ({
   url: scalar(parseRegistryUrl),
-  publickey: listOf(scalar((pem) => registryKey(parsePublicKey(pem, "value"), "value").pem)),
-  publickey_file: listOf(
-    scalar((path) => {
-      onRead(resolvePath(path));
-      return registryKey(readPublicKey(resolvePath(path)), quoted(path)).pem;
-    }),
-  ),
+  publickey: listOf(scalar((pem) => registryKey(parsePublicKey(keyText(pem), "value"), "value").pem)),
+  publickey_file: listOf(scalar((path) => registryKey(readPublicKey(follow(path)), quoted(path)).pem)),
   issuer: scalar(parseHost),
   cache: duration(0, MAX_CACHE_SECONDS),
   stale_if_error: duration(0, MAX_CACHE_SECONDS),
@@ -93,10 +98,9 @@ const registryShape = (resolvePath: ResolvePath, onRead: (path: string) => void)
   proxy: scalar((typed) => (flag.safeParse(typed).data === false ? false : parseProxyUrl(typed).href)),
   data: plainText,
   file: scalar(resolvePath),
+  dnssec: flag,
   allow_unsigned: flag,
 });
-
-const hasInvalidField = (fields: object): boolean => Object.values(fields).includes(undefined);
 
 /** Returns the registries by URL. An invalid one is reported and maps to undefined, so rules may still name it. */
 function readRegistries(source: Source, shape: ReturnType<typeof registryShape>) {
@@ -124,44 +128,20 @@ function readRegistries(source: Source, shape: ReturnType<typeof registryShape>)
   return registries;
 }
 
-function readRules(source: Source, registries: ReadonlyMap<string, unknown>): Rule[] {
-  const seen = new Map<string, Array<{ rule: Rule; line: number }>>();
-  source.require(source.root, "the file", "rules", "[]");
-  for (const node of source.list(child(source.root, "rules"))) {
-    const fields = source.fields(node, "a rule", RULE_FIELDS);
-    const {
-      host,
-      path = "/",
-      allow,
-      registry,
-      audience = false,
-      allow_preflight: allowPreflight = false,
-    } = fields;
-    source.require(node, "this rule", "host", "api.example.com");
-    source.require(node, "this rule", "allow", "[london1/api]");
-    if (registry !== undefined && !registries.has(registry)) {
-      source.report(
-        child(node, "registry")?.offset ?? node.offset,
-        `${quoted(registry)} is not in acceptable_registries; add it there`,
-      );
-    }
-    if (!host || !allow || hasInvalidField(fields)) continue;
-    const hostAndPath = host + foldPath(path);
-    const others = seen.get(hostAndPath) ?? [];
-    const duplicate = others.find(({ rule }) => rule.path !== path || rule.registry === registry);
-    if (duplicate) {
-      source.report(
-        node.offset,
-        `the rule on line ${duplicate.line} is for the same host and path; join the two`,
-      );
-    } else {
-      seen.set(hostAndPath, [
-        ...others,
-        { rule: { host, path, allow, registry, audience, allowPreflight }, line: source.lineOf(node.offset) },
-      ]);
-    }
-  }
-  return [...seen.values()].flat().map(({ rule }) => rule);
+function readAssertions(
+  source: Source,
+  follow: ResolvePath,
+  registryCount: number,
+): AssertionSigner | undefined {
+  const node = child(source.root, "assertion");
+  if (!node) return undefined;
+  const { issuer, key_file: keys } = source.fields(node, "assertion", {
+    issuer: scalar(parseIssuer),
+    key_file: files((path) => readAssertionKey(follow(path), path)),
+  });
+  source.require(node, "assertion", "issuer", "https://auth.example.com/_region");
+  source.require(node, "assertion", "key_file", "keys/assertion.key");
+  return issuer && keys ? new AssertionSigner(issuer, keys, registryCount > 1) : undefined;
 }
 
 function readPasskeyDomain(source: Source, rules: readonly Rule[]): string | undefined {
@@ -178,18 +158,20 @@ function readPasskeyDomain(source: Source, rules: readonly Rule[]): string | und
   return domain;
 }
 
-/** Reads a gateway's file, calling `onRead` with its path and that of each key file. All mistakes are thrown at once. */
+/** Reads a gateway's file, calling `onRead` with its path and that of each key or secret. All mistakes are thrown at once. */
 export function loadConfig(file: string, onRead: (path: string) => void = () => {}): GatewayConfig {
   onRead(file);
   const source = new Source(file, readText(file, MAX_FILE_BYTES));
-  const top = source.fields(source.root, "the file", TOP_LEVEL_FIELDS, [
-    "acceptable_registries",
-    "passkeys",
-    "rules",
-  ]);
   const resolvePath: ResolvePath = (path) => resolve(dirname(file), path.replaceAll("\\", "/"));
-  const registries = readRegistries(source, registryShape(resolvePath, onRead));
+  const follow: ResolvePath = (path) => {
+    onRead(resolvePath(path));
+    return resolvePath(path);
+  };
+  const nested = ["acceptable_registries", "assertion", "passkeys", "rules"];
+  const top = source.fields(source.root, "the file", topLevelShape(follow), nested);
+  const registries = readRegistries(source, registryShape(resolvePath, follow));
   const rules = readRules(source, registries);
+  const assertions = readAssertions(source, follow, registries.size);
   const passkeyDomain = readPasskeyDomain(source, rules);
   source.finish();
   return {
@@ -204,5 +186,8 @@ export function loadConfig(file: string, onRead: (path: string) => void = () => 
     trustedProxies: new NetworkSet(top.trusted_proxies ?? []),
     passkeyDomain,
     rules: new Rules(rules),
+    assertions,
+    secrets: top.secret_file,
+    shutdownDelay: top.shutdown_delay ?? 0,
   };
 }

@@ -1,7 +1,5 @@
-import { hkdfSync } from "node:crypto";
-
 /** A cookie that only the gateway reads, and only on the host that set it. */
-export interface HostCookie {
+interface HostCookie {
   /** Finds the cookie's value in a `Cookie` header. */
   read(header: string | undefined): string | undefined;
   /** Makes a `Set-Cookie` header. */
@@ -11,14 +9,19 @@ export interface HostCookie {
 }
 
 /** The `__Host-` prefix makes browsers refuse the cookie from another subdomain, or over plain HTTP. */
-export function hostCookie(name: `__Host-${string}`, sameSite: "Lax" | "Strict"): HostCookie {
+function hostCookie(name: `__Host-${string}`, sameSite: "Lax" | "Strict"): HostCookie {
   const inHeader = new RegExp(`(?:^|;) *${name}=([^; ]+)`);
   const set = (value: string, seconds: number): string =>
     `${name}=${value}; Max-Age=${seconds}; Path=/; HttpOnly; Secure; SameSite=${sameSite}`;
   return { read: (header) => inHeader.exec(header ?? "")?.[1], set, clear: set("", 0) };
 }
 
-/** Derives an HMAC key from the gateway's secret. A value made for one purpose never passes for another. */
-export function deriveKey(secret: string, purpose: string): Buffer {
-  return Buffer.from(hkdfSync("sha256", secret, "", `region-registry gateway ${purpose}`, 32));
+export const SESSION_COOKIE = hostCookie("__Host-region", "Lax");
+
+/** Holds a random id, to which a browser's passkey challenges are bound. */
+export const BROWSER_COOKIE = hostCookie("__Host-region-passkey", "Strict");
+
+/** Removes those two from a `Cookie` header. The files for nginx and Caddy do the same by themselves. */
+export function withoutOurCookies(header: string): string {
+  return header.replace(/(?:^|;) *__Host-region(?:-passkey)?=[^;]*/g, "").replace(/^; */, "");
 }

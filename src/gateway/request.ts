@@ -1,31 +1,11 @@
 import type { IncomingMessage } from "node:http";
 import { tokenInBody } from "../client/find-token.js";
-import { quoted, RegionError } from "../error.js";
+import { RegionError } from "../error.js";
 import type { NetworkSet } from "../input/address.js";
 import { clientAddressOf } from "./client-address.js";
 import type { RequestContext } from "./context.js";
+import { header, methodOverridesOf, overridesPath } from "./headers.js";
 import { hostOf, isLocalHost } from "./host.js";
-
-/** Node silently drops the headers after its first thousand, and the proxy would still pass those on. */
-const MAX_HEADERS = 900;
-
-const IDENTITY_HEADERS = ["x-region", "x-region-capability", "x-region-registry"];
-
-const withoutPunctuation = (name: string): string => name.replace(/[^a-z\d]/g, "");
-
-const IDENTITY_HEADER_LETTERS = new Set(IDENTITY_HEADERS.map(withoutPunctuation));
-
-/** A real preflight has no credentials, opens no tunnel, and cannot ask a framework to treat it as another method. */
-const NOT_IN_A_PREFLIGHT = new Set(
-  ["authorization", "cookie", "upgrade", "x-http-method", "x-http-method-override", "x-method-override"].map(
-    withoutPunctuation,
-  ),
-);
-
-export function header(request: IncomingMessage, name: string): string | undefined {
-  const value = request.headers[name];
-  return typeof value === "string" ? value : undefined;
-}
 
 /** The host and port to show to a person, or a placeholder if the proxy sent none that is well formed. */
 export function authorityOf(request: IncomingMessage): string {
@@ -40,12 +20,14 @@ export function contextOf(
   ownPath?: string,
 ): RequestContext {
   const target = ownPath ?? header(request, "x-forwarded-uri") ?? "";
-  const query = target.indexOf("?");
+  const [path = ""] = target.split("?", 1);
+  const method = ownPath === undefined ? header(request, "x-forwarded-method") : request.method;
   const forwardedFor = header(request, "x-forwarded-for");
   return {
     host: hostOf(header(request, "x-forwarded-host")) ?? "",
-    path: query < 0 ? target : target.slice(0, query),
-    method: ownPath === undefined ? header(request, "x-forwarded-method") : request.method,
+    path,
+    methods: [method ?? "", ...methodOverridesOf(request, target.slice(path.length))],
+    overridesPath: overridesPath(request),
     forwardedFor,
     clientAddress: forwardedFor
       ? clientAddressOf(forwardedFor, trustedProxies)
@@ -53,35 +35,14 @@ export function contextOf(
   };
 }
 
-/**
- * The proxy overwrites the identity headers, but it passes `X.Region` on, which a CGI-style server reads
- * as the same header. So a request that has any such spelling is refused.
- */
-export function checkIdentityHeaders(request: IncomingMessage): void {
-  if (request.rawHeaders.length > 2 * MAX_HEADERS) {
-    throw new RegionError("not_allowed", `the request has more than the limit of ${MAX_HEADERS} headers`);
-  }
-  for (const name in request.headers) {
-    if (IDENTITY_HEADER_LETTERS.has(withoutPunctuation(name)) && !IDENTITY_HEADERS.includes(name)) {
-      throw new RegionError("not_allowed", `the header ${quoted(name)} imitates an identity header`);
-    }
-  }
-}
-
-/** Whether the proxy asks about a CORS preflight, as the Fetch standard has browsers send one. */
-export function isPreflight({ headers }: IncomingMessage): boolean {
-  return (
-    headers["x-forwarded-method"] === "OPTIONS" &&
-    Boolean(headers.origin && headers["access-control-request-method"]) &&
-    !Object.keys(headers).some((name) => NOT_IN_A_PREFLIGHT.has(withoutPunctuation(name)))
-  );
-}
-
 const hostOfOrigin = (origin: string): string | undefined => hostOf(origin.replace(/^https?:\/\//, ""));
 
 /** Browsers send `Origin` with every POST. A client that sends none is no browser, and has no user to deceive. */
-export function checkOrigin({ headers: { origin } }: IncomingMessage, { host }: RequestContext): void {
+export function checkOrigin({ headers }: IncomingMessage, { host }: RequestContext): void {
+  const { origin } = headers;
   if (origin === undefined || hostOfOrigin(origin) === host) return;
+  // An application's own sign-out form hides its origin under "Referrer-Policy: no-referrer".
+  if (origin === "null" && headers["sec-fetch-site"] === "same-origin") return;
   throw new RegionError(
     "not_allowed",
     "the form was sent from another site, or the proxy sent no X-Forwarded-Host",
@@ -94,8 +55,8 @@ export function checkOrigin({ headers: { origin } }: IncomingMessage, { host }: 
  */
 export function pageOriginOf(request: IncomingMessage, context: RequestContext): string {
   checkOrigin(request, context);
-  const { origin } = request.headers;
-  return origin && (origin.startsWith("https:") || isLocalHost(context.host))
+  const { origin = "" } = request.headers;
+  return origin.startsWith("https:") || (origin.startsWith("http:") && isLocalHost(context.host))
     ? origin
     : `https://${authorityOf(request)}`;
 }
@@ -109,6 +70,10 @@ export function arrivalOf({ method, headers }: IncomingMessage): Arrival {
   // A prefetch that another site asked for also says "none", and has Sec-Purpose.
   return site === "none" && headers["sec-purpose"] === undefined ? "direct" : "other";
 }
+
+/** Whether the browser will show the answer inside another page. */
+export const isFramed = ({ headers }: IncomingMessage): boolean =>
+  /^(?:i?frame|embed|object)$/.test(String(headers["sec-fetch-dest"]));
 
 /** Reads a body of at most the size of a token. A larger one leaves the connection open for the refusal. */
 export function bodyOf(request: IncomingMessage): Promise<string> {

@@ -2,7 +2,8 @@ import { domainToASCII } from "node:url";
 import { type AllowList, allows, notAllowed } from "../client/allow.js";
 import { getOrCreate } from "../client/memo.js";
 import { type Caller, checkAudience } from "../client/verify.js";
-import { RegionError } from "../error.js";
+import { quoted, RegionError } from "../error.js";
+import type { Target } from "./context.js";
 import { foldPath, interpretationsOf } from "./path.js";
 
 /** How many characters of interpretations are examined for a caller who has proved nothing yet. */
@@ -11,13 +12,17 @@ const MAX_ANONYMOUS_WORK = 32 * 2 ** 10;
 export interface Rule extends AllowList {
   readonly host: string;
   readonly path: string;
+  /** The methods that the rule covers, or undefined for all. */
+  readonly methods: readonly string[] | undefined;
+  /** Whether everyone may pass, with no identity. */
+  readonly isPublic: boolean;
   /** Whether a token must be addressed to the host. */
   readonly audience: boolean;
   /** Whether a CORS preflight may pass without credentials. */
   readonly allowPreflight: boolean;
 }
 
-/** The rules for one path of a host. There are several only if they name different registries. */
+/** The rules for one path of a host. There are several only if they name different registries or methods. */
 interface PathRules {
   readonly path: string;
   readonly foldedPath: string;
@@ -42,6 +47,12 @@ function matchesOf(
   return [...matches];
 }
 
+const rulesFor = (method: string, { rules }: PathRules): Rule[] =>
+  rules.filter(({ methods }) => methods?.includes(method) ?? true);
+
+/** Were a request with another path in a header public, anyone could reach every path of the service. */
+const opens = ({ isPublic }: Rule, { overridesPath }: Target): boolean => isPublic && !overridesPath;
+
 function allowsSomewhere(ofHost: readonly PathRules[], caller: Caller): boolean {
   return ofHost.some(({ rules }) => rules.some((rule) => allows(rule, caller)));
 }
@@ -54,7 +65,20 @@ function inPunycode(audience: unknown): unknown {
 
 const forbidden = (reason: string): RegionError => new RegionError("not_allowed", reason);
 
-/** Says who may have which paths of which hosts. What no rule covers is refused. */
+const unlistedMethod = (method: string): RegionError =>
+  forbidden(
+    method
+      ? `no rule for the path lists the method ${quoted(method)}`
+      : "the proxy sent no X-Forwarded-Method",
+  );
+
+/**
+ * Says who may have which paths of which hosts. What no rule covers is refused.
+ *
+ * The gateway cannot know how the service will read a request, so it must be allowed under every
+ * interpretation of its path, with each of its methods. The longest matching path decides each pair
+ * alone: if none of its rules lists the method, a shorter path does not step in.
+ */
 export class Rules {
   /** Each host's list has the longest path first. */
   readonly #byHost = new Map<string, PathRules[]>();
@@ -68,15 +92,20 @@ export class Rules {
     }
   }
 
-  /** Throws unless a caller, whose token or cookie was made for `audience`, may have this path. */
-  check(host: string, path: string, caller: Caller, audience: unknown): void {
+  /** Throws unless a caller, whose token or cookie was made for `audience`, may have the target. */
+  check(target: Target, caller: Caller, audience: unknown): void {
+    const { host, path, methods } = target;
     const matches = matchesOf(this.#rulesOf(host), interpretationsOf(path));
     if (matches.length === 0) throw forbidden("the path is missing, malformed, too long or too ambiguous");
     for (const match of matches) {
       if (!match) throw forbidden("no rule covers the path");
-      const allowing = match.rules.filter((rule) => allows(rule, caller));
-      if (allowing.length === 0) throw notAllowed(caller);
-      if (allowing.every((rule) => rule.audience)) checkAudience(inPunycode(audience), host);
+      for (const method of methods) {
+        const rules = rulesFor(method, match);
+        if (rules.length === 0) throw unlistedMethod(method);
+        const allowing = rules.filter((rule) => opens(rule, target) || allows(rule, caller));
+        if (allowing.length === 0) throw notAllowed(caller);
+        if (allowing.every((rule) => rule.audience)) checkAudience(inPunycode(audience), host);
+      }
     }
   }
 
@@ -90,20 +119,28 @@ export class Rules {
   }
 
   /** A hint for choosing between registries. Access is decided by {@link check}. */
-  allowsPath(host: string, path: string, caller: Caller): boolean {
-    return this.#everyMatchHas(host, path, (rule) => allows(rule, caller));
+  allowsTarget(target: Target, caller: Caller): boolean {
+    return this.#everyMatchHas(target, (rule) => opens(rule, target) || allows(rule, caller));
   }
 
-  allowsPreflight(host: string, path: string): boolean {
-    return this.#everyMatchHas(host, path, (rule) => rule.allowPreflight);
+  isPublic(target: Target): boolean {
+    return this.#everyMatchHas(target, (rule) => opens(rule, target));
+  }
+
+  /** The target has the method that the preflight asks about. */
+  allowsPreflight(target: Target): boolean {
+    return this.#everyMatchHas(target, (rule) => (rule.isPublic ? opens(rule, target) : rule.allowPreflight));
   }
 
   /** This runs before any signature is checked, so it gives up early on a path that is both long and ambiguous. */
-  #everyMatchHas(host: string, path: string, test: (rule: Rule) => boolean): boolean {
+  #everyMatchHas({ host, path, methods }: Target, test: (rule: Rule) => boolean): boolean {
     const ofHost = this.#byHost.get(host) ?? [];
     if (!ofHost.some(({ rules }) => rules.some(test))) return false;
     const matches = matchesOf(ofHost, interpretationsOf(path, MAX_ANONYMOUS_WORK));
-    return matches.length > 0 && matches.every((match) => match?.rules.some(test));
+    return (
+      matches.length > 0 &&
+      matches.every((match) => match && methods.every((method) => rulesFor(method, match).some(test)))
+    );
   }
 
   #rulesOf(host: string): PathRules[] {

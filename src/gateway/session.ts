@@ -1,10 +1,11 @@
-import { createHmac, randomUUID, timingSafeEqual } from "node:crypto";
+import { randomUUID } from "node:crypto";
 import { lruCache } from "../client/memo.js";
 import type { Caller } from "../client/verify.js";
 import { RegionError } from "../error.js";
-import { deriveKey, hostCookie } from "./cookies.js";
-
-export const SESSION_COOKIE = hostCookie("__Host-region", "Lax");
+import { detached } from "../input/text.js";
+import { decodeBase64url } from "../records/jws.js";
+import { SESSION_COOKIE } from "./cookies.js";
+import { Mac, type Secrets } from "./secrets.js";
 
 const MAX_VERIFIED_COOKIES = 10_000;
 const MAX_LOGOUTS = 100_000;
@@ -19,15 +20,23 @@ export interface Session extends Caller {
   readonly seconds: number;
 }
 
+/** The version is in the key, so a cookie of another layout never passes for one of this. */
+const PURPOSE = "cookie 1";
+
 /** Makes and checks cookies. They need nothing but the secret, so replicas accept each other's. */
 export class Sessions {
-  readonly #key: Buffer;
+  #mac: Mac;
   readonly #verified = lruCache<Session>(MAX_VERIFIED_COOKIES);
   readonly #loggedOut = lruCache<Session>(MAX_LOGOUTS);
 
-  constructor(secret: string) {
-    // The version is in the key, so a cookie of another layout never passes for one of this.
-    this.#key = deriveKey(secret, "cookie 1");
+  constructor(secrets: Secrets) {
+    this.#mac = new Mac(secrets, PURPOSE);
+  }
+
+  /** The cookies of a secret that is left out stop working at once. Logouts are still remembered. */
+  useSecrets(secrets: Secrets): void {
+    this.#mac = new Mac(secrets, PURPOSE);
+    this.#verified.clear();
   }
 
   /** The `Set-Cookie` header that starts a session. */
@@ -43,7 +52,7 @@ export class Sessions {
       seconds,
     };
     const payload = Buffer.from(JSON.stringify(session)).toString("base64url");
-    return SESSION_COOKIE.set(this.#sign(payload), seconds);
+    return SESSION_COOKIE.set(`${payload}.${this.#mac.sign(payload).toString("base64url")}`, seconds);
   }
 
   /** Checks a cookie. `seconds` is the current `session` setting, which also shortens older sessions. */
@@ -63,20 +72,14 @@ export class Sessions {
     this.#loggedOut.set(session.id, session);
   }
 
-  #sign(payload: string): string {
-    return `${payload}.${createHmac("sha256", this.#key).update(payload).digest("base64url")}`;
-  }
-
   #verify(cookie: string): Session {
     const [payload = ""] = cookie.split(".", 1);
-    const given = Buffer.from(cookie);
-    const expected = this.#sign(payload);
-    if (given.length !== Buffer.byteLength(expected) || !timingSafeEqual(given, Buffer.from(expected))) {
+    const mac = decodeBase64url(cookie.slice(payload.length + 1));
+    if (!mac || !this.#mac.verifies(payload, mac)) {
       throw new RegionError("token_signature", "the cookie was not made with this gateway's secret");
     }
     const session: Session = JSON.parse(Buffer.from(payload, "base64url").toString());
-    // The given text is a slice of the request's header, all of which it would keep alive.
-    this.#verified.set(given.toString(), session);
+    this.#verified.set(detached(cookie), session);
     return session;
   }
 }

@@ -6,7 +6,9 @@ import { MAX_YAML_DEPTH, TOO_DEEP } from "./parse.js";
 const MAX_ALIASED_VALUES = 2_000_000;
 
 /** `!!int` and its kin only repeat what the field already knows. `!env` would be silently misread. */
-const HARMLESS_TAG = /^(!|tag:yaml\.org,2002:(str|map|seq|int|float|bool|timestamp|merge))$/;
+const HARMLESS_TAG = /^(!|tag:yaml\.org,2002:(str|map|seq|int|float|bool|null|timestamp|merge))$/;
+
+const NULL_TAG = "tag:yaml.org,2002:null";
 
 /** A YAML value with anchors and merge keys resolved. `null` is a value left empty. */
 export type Value = string | null | readonly Located[] | ReadonlyMap<string, Located>;
@@ -33,8 +35,9 @@ export function plainValue(text: string): string | null {
 }
 
 /** A scalar's text, or `null` if it is left empty. */
-export function textOf({ type, value }: Scalar): string | null {
+export function textOf({ type, value, tag }: Scalar): string | null {
   const text = String(value ?? "");
+  if (tag === NULL_TAG) return plainValue(text.trim());
   return type === "PLAIN" ? plainValue(text) : text;
 }
 
@@ -44,6 +47,15 @@ export function isMapping(value: Value | undefined): value is ReadonlyMap<string
 
 export function isList(value: Value | undefined): value is readonly Located[] {
   return Array.isArray(value);
+}
+
+function isSame(a: Value | undefined, b: Value | undefined): boolean {
+  if (a === b) return true;
+  if (isList(a) && isList(b)) {
+    return a.length === b.length && a.every(({ value }, index) => isSame(value, b[index]?.value));
+  }
+  if (!isMapping(a) || !isMapping(b) || a.size !== b.size) return false;
+  return [...a].every(([name, { value }]) => isSame(value, b.get(name)?.value));
 }
 
 /** Is told each fault that leaves the rest of the document readable. */
@@ -117,19 +129,39 @@ export class Resolver {
     this.#reporter.report(node.keyOffset, `${quoted(name)} is already given on line ${line}; keep one`);
   }
 
+  /**
+   * YAML allows one merge key in a mapping. Of several, some tools let the first win and others the last, so
+   * they are read only if that makes no difference. Where it does, the pair counts as given twice.
+   */
   merge(pairs: Map<string, Located>): Value {
-    const merged = pairs.get("<<");
-    if (!merged) return pairs;
+    const mergeKeys = withDuplicates(pairs.get("<<"));
+    if (mergeKeys.length === 0) return pairs;
     pairs.delete("<<");
-    for (const { value, offset } of withDuplicates(merged).flatMap((node) =>
-      isList(node.value) ? node.value : node,
-    )) {
-      if (!isMapping(value)) {
-        // Whatever was meant here would override the mappings after it, so those are not merged either.
-        this.#reporter.report(offset, "<< merges mappings only; give it the alias of one");
-        break;
+    const suppliers = new Map<string, Located>();
+    for (const mergeKey of mergeKeys) {
+      const supplied = new Set<string>();
+      for (const { value, offset } of isList(mergeKey.value) ? mergeKey.value : [mergeKey]) {
+        if (!isMapping(value)) {
+          // Whatever was meant here would override the mappings after it, so those are not merged either.
+          this.#reporter.report(offset, "<< merges mappings only; give it the alias of one");
+          return pairs;
+        }
+        for (const [name, node] of value) {
+          const [first, supplier] = [pairs.get(name), suppliers.get(name)];
+          if (!first) {
+            pairs.set(name, node);
+            suppliers.set(name, mergeKey);
+          } else if (supplier && !supplied.has(name) && !isSame(first.value, node.value)) {
+            pairs.set(name, { ...first, duplicates: [...(first.duplicates ?? []), node] });
+            const line = this.#reporter.lines.lineNumberAt(supplier.keyOffset);
+            this.#reporter.report(
+              mergeKey.keyOffset,
+              `this << and the one on line ${line} disagree on ${quoted(name)}; write one, as in "<<: [*a, *b]", where the first wins`,
+            );
+          }
+          supplied.add(name);
+        }
       }
-      for (const [name, node] of value) if (!pairs.has(name)) pairs.set(name, node);
     }
     return pairs;
   }
@@ -157,7 +189,13 @@ export class Resolver {
     if (!node) return null;
     const countBefore = this.count++;
     let value = this.#content(node, depth, base);
-    if (node.tag && !HARMLESS_TAG.test(node.tag)) {
+    if (node.tag === NULL_TAG && value !== null) {
+      this.#reporter.reportUnreadable(
+        base + node.range[0],
+        "!!null marks an empty value, and this is not one; remove the tag",
+      );
+      value = null;
+    } else if (node.tag && !HARMLESS_TAG.test(node.tag)) {
       this.#reporter.reportUnreadable(base + node.range[0], SYNTAX_MESSAGES.TAG_RESOLVE_FAILED);
       value = null;
     }

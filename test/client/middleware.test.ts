@@ -1,8 +1,9 @@
+import { text } from "node:stream/consumers";
 import express from "express";
 import { beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import Regions from "../../src/client/index.js";
 import { listenHttp } from "../../src/http/listen.js";
-import { dnsRegistry, verdict } from "../support/callers.js";
+import { CALLER, dnsRegistry, signed, verdict } from "../support/callers.js";
 
 let registry;
 beforeEach(async () => {
@@ -40,12 +41,27 @@ describe.each(Object.entries(STACKS))("%s", (_, stack) => {
     const token = registry.token();
     for (const response of [
       await call(`?a=1&signedObject=${token}`, { headers: { authorization: "Bearer of another system" } }),
+      await call("", { headers: { "region-authorization": `Bearer ${token}`, authorization: "Bearer own" } }),
       await call("", { headers: { authorization: `bearer ${token}` } }),
       await call("", { method: "POST", body: `${token}\n` }),
       await call("", { method: "POST", body: JSON.stringify(token) }),
     ]) {
       expect(await response.json()).toMatchObject({ ok: true, capability: "api", body: { videoid: "abc" } });
     }
+  });
+
+  test.each([
+    ["throws", () => JSON.parse("the log is down")],
+    ["rejects", () => Promise.reject(new Error("the log is down"))],
+    ["hangs", () => new Promise(() => {})],
+  ])("refuses as usual when onRefusal %s", async (_, onRefusal) => {
+    const response = await (await protectedEndpoint({ onRefusal }))("");
+    expect([response.status, await response.json()]).toEqual([401, { ok: false, code: "token_missing" }]);
+  });
+
+  test("answers 500 when clientAddress rejects", async () => {
+    const call = await protectedEndpoint({ clientAddress: () => Promise.reject(new Error("no address")) });
+    expect((await call(`?signedObject=${registry.token()}`)).status).toBe(500);
   });
 
   test("answers 401, 403 or 503 with the code alone, and tells the service why", async () => {
@@ -74,6 +90,86 @@ describe.each(Object.entries(STACKS))("%s", (_, stack) => {
     registry.server.fault = 2;
     expect(await answer(query)).toEqual([503, { ok: false, code: "registry_unreachable" }, null]);
     expect(reasons.at(-1)).toContain("SERVFAIL");
+  });
+});
+
+describe("one request is one use of a token", () => {
+  const once = (others = {}) => Regions(registry.settings({}, { replay_attack_mitigation: true, ...others }));
+  const [broad, narrow] = [{ allow: ["london1/*"] }, { allow: ["london1/api"] }];
+  const inHeader = (token) => ({ headers: { authorization: `Bearer ${token}` } });
+  const inBody = (body) => ({ method: "POST", body });
+  const codeOf = async (response) => (await response.json()).code ?? "ok";
+
+  test.each([
+    ["a header", inHeader],
+    ["the body", inBody],
+  ])("a second middleware applies its own rules to a token in %s", async (_, carrying) => {
+    registry.enrol("london1/billing");
+    const call = await over(express().use(once().middleware(broad), once().middleware(narrow), reply));
+    const token = registry.token();
+    expect(await codeOf(await call("", carrying(token)))).toBe("ok");
+    expect(await codeOf(await call("", carrying(token)))).toBe("token_replayed");
+    expect(await codeOf(await call("", carrying(registry.token({ capability: "billing" }))))).toBe(
+      "not_allowed",
+    );
+  });
+
+  test("checks of one Request may overlap, or follow the reading of its body, and ask a store once", async () => {
+    const claim = vi.fn(async () => true);
+    const regions = once({ replay_attack_mitigation: { claim } });
+    const request = new Request("http://localhost/", inBody(registry.token()));
+    const check = () => regions.authenticate(request, narrow);
+    expect(await Promise.all([check(), check()])).toMatchObject([{ ok: true }, { ok: true }]);
+    await request.text();
+    expect(await check()).toMatchObject({ ok: true, capability: "api" });
+    expect(claim).toHaveBeenCalledOnce();
+  });
+
+  test("a replay stays one at a second check, and another store has its own say", async () => {
+    const token = registry.token();
+    const [first, second] = [once(), once({ max_lifetime: 200_000 })];
+    await second.verify(token);
+    const request = new Request("http://localhost/", inHeader(token));
+    expect(await first.authenticate(request, broad)).toMatchObject({ capability: "api" });
+    expect(await codeOf(await second.authenticate(request, broad))).toBe("token_replayed");
+    expect(await codeOf(await second.authenticate(request, broad))).toBe("token_replayed");
+  });
+});
+
+describe("a body that held the token can still be read", () => {
+  const options = { allow: ["london1/api"] };
+  const inPieces = (token) =>
+    ReadableStream.from(token.match(/.{1,9000}/g).map((piece) => Buffer.from(piece)));
+  const large = () => signed({ regionmeta: registry.meta(), data: "x".repeat(45_000) }, CALLER);
+
+  test.each([
+    ["a parser", express.text(), (request) => request.body],
+    ["iteration", (_request, _response, next) => next(), text],
+    ["iteration after a wait", (_request, _response, next) => setImmediate(next), text],
+  ])("by %s", async (_, between, read) => {
+    const guard = Regions(registry.settings()).middleware(options);
+    const call = await over(
+      express().use(guard, between, guard, async (request, response) => response.end(await read(request))),
+    );
+    const headers = { "content-type": "text/plain" };
+    for (const token of [registry.token(), large()]) {
+      for (const body of [token, inPieces(token)]) {
+        expect(await (await call("", { method: "POST", headers, body, duplex: "half" })).text()).toBe(token);
+      }
+    }
+  });
+
+  test("from a Request", async () => {
+    const token = large();
+    const request = new Request("http://localhost/", {
+      method: "POST",
+      body: inPieces(token),
+      duplex: "half",
+    });
+    expect(await Regions(registry.settings()).authenticate(request, options)).toMatchObject({
+      capability: "api",
+    });
+    expect(await request.text()).toBe(token);
   });
 });
 

@@ -41,6 +41,8 @@ test.each([
   [registry({ cache: 120_000 }), "cache must be a number of seconds from 0 to 86400"],
   [registry({ resolvers: ["ns1.example.com"] }), "is not an IP address"],
   [registry({ resolvers: ["127.0.0.1:0"] }), "has port 0"],
+  [registry({ dnssec: "true" }), "dnssec must be true or false"],
+  [registry({ dnssec: true, url: "https://registry.example.com" }), "dnssec applies only to a registry that"],
   [registry({ data: "{" }), "acceptable_registries[0].data:1:2:"],
   [registry({ data: {} }), "is not a registry document"],
   [registry({ data: "{}", file: "x" }), "both data and file"],
@@ -58,6 +60,7 @@ test.each([
   ["folded", (pem) => pem.replaceAll("\n", " ")],
   ["indented, from Windows", (pem) => pem.replaceAll("\n", "\r\n    ")],
   ["without armour", (pem) => pem.replace(/-----.*-----/g, "")],
+  ["as the bytes of DER", (pem) => Buffer.from(pem.replace(/-----.*-----/g, ""), "base64")],
   ["as the bytes of a UTF-16 file", (pem) => Buffer.from(`\ufeff${pem}`, "utf16le")],
 ])("keys are accepted %s", async (_, paste) => {
   const listed = await dnsRegistry();

@@ -1,6 +1,7 @@
 import dns from "node:dns";
 import { renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { setImmediate } from "node:timers/promises";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { lookUpEntry } from "../../src/client/dns.js";
 import Regions from "../../src/client/index.js";
@@ -129,6 +130,34 @@ describe("HTTP", () => {
     const { url, paths } = await serving(answer);
     await expect(verify({ url })).rejects.toMatchObject({ code, message: expect.stringContaining(cause) });
     expect(paths).toHaveLength(1);
+  });
+
+  test.each(["end", "resetAndDestroy"])(
+    "idle connections that are dropped by %s cost no caller",
+    async (drop) => {
+      const [used, waiting] = [new Set(), []];
+      const { url } = await serving((response) => {
+        if (used.has(response.socket)) return response.socket[drop]();
+        used.add(response.socket);
+        waiting.push(response);
+        // The first answers wait for each other, so that they leave several connections idle.
+        if (used.size >= 4) for (const each of waiting.splice(0)) each.end(JSON.stringify(documentOf()));
+      });
+      const regions = Regions({ acceptable_registries: [{ url, publickey: AUTHORITY.publicKey }] });
+      const ask = (capability) => {
+        const regionmeta = { id: "london1", capability, registry: url, expires: Date.now() + 60_000 };
+        return verdict(regions.verify(signed({ regionmeta }, CALLER)));
+      };
+      await Promise.all(["a", "b", "c", "d"].map(ask));
+      await setImmediate();
+      expect(await ask("api")).toBe("ok");
+    },
+  );
+
+  test("a server that closes every connection is asked twice", async () => {
+    const { url, paths } = await serving((response) => response.socket.destroy());
+    expect(await check({ url })).toBe("registry_unreachable");
+    expect(paths).toHaveLength(2);
   });
 
   test("the deadline covers the body", async () => {

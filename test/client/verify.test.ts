@@ -2,10 +2,10 @@ import { createHmac, createPublicKey, sign } from "node:crypto";
 import fc from "fast-check";
 import { compactVerify } from "jose";
 import jwt from "jsonwebtoken";
-import { beforeEach, describe, expect, test } from "vitest";
+import { beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { explain } from "../../src/client/explain.js";
 import Regions, { RegionError } from "../../src/client/index.js";
-import { generateKeyPair } from "../../src/records/keys.js";
+import { fingerprint, generateKeyPair } from "../../src/records/keys.js";
 import {
   AUTHORITY,
   base64url,
@@ -46,6 +46,7 @@ test("accepts a token and entries as existing clients have them: no nonce, iss, 
     capability: "api",
     registry: registry.url,
     body: { videoid: "abc" },
+    fingerprint: fingerprint(CALLER.publicKey),
   });
 });
 
@@ -78,6 +79,18 @@ describe("signing", () => {
     });
     expect(regionmeta.expires).toBeGreaterThanOrEqual(before + 60_000);
     expect(regionmeta.expires).toBeLessThanOrEqual(Date.now() + 60_000);
+  });
+
+  test.each([
+    [0, 1798000090],
+    [1, 1798000091],
+  ])("a token signed %d ms into a second has the exp %d, which a stock library honours", async (ms, exp) => {
+    vi.setSystemTime(1798000000000 + ms);
+    onTestFinished(() => vi.useRealTimers());
+    const token = await Regions({ whoami: whoami() }).sign();
+    expect(jwt.verify(token, CALLER.publicKey)).toEqual({ regionmeta: expect.any(Object), exp, data: {} });
+    vi.setSystemTime(exp * 1000);
+    expect(() => jwt.verify(token, CALLER.publicKey)).toThrow("jwt expired");
   });
 
   test("refuses what no verifier would take", async () => {

@@ -57,19 +57,22 @@ for (const [index, each] of cases.entries()) {
     server.records.clear();
     for (const [name, texts] of Object.entries(given.txt)) server.records.set(name, texts);
     server.fault = given.rcode;
+    server.validated = given.validated ?? [];
     const fetch = vi.fn(async () => new Response(given.http.body, given.http));
     vi.stubGlobal("fetch", fetch);
 
     const outcome = await outcomeOf(given, index);
 
     expect(outcome.code ?? "ok", outcome.message).toBe(given.result);
-    if (given.verified) expect(outcome).toEqual({ ok: true, ...given.verified });
+    if (given.verified)
+      expect(outcome).toEqual({ ok: true, ...given.verified, fingerprint: expect.any(String) });
+    if (given.fingerprint) expect(outcome.fingerprint).toBe(given.fingerprint);
     for (const [url] of fetch.mock.calls) expect(String(url)).toBe(given.http.url);
   });
 }
 
 test("the cases cover every code that a refusal can have, and include the test vectors", () => {
-  const documented = readFileSync("docs/client.md", "utf8")
+  const documented = readFileSync("docs/reference/errors.md", "utf8")
     .split("\n")
     .filter((line) => /\| (401|403|503) \|/.test(line))
     .flatMap((line) => line.split("|")[1].match(/\w+/g));

@@ -204,12 +204,14 @@ const copies = [
 
 const keys = [
   ...expecting("ok", {
-    "a key in publickeys": ofCapability(
-      capability({ publickey: STRANGER_KEY.pem, publickeys: [CALLER_KEY.pem] }),
-    ),
+    "a key in publickeys": {
+      ...ofCapability(capability({ publickey: STRANGER_KEY.pem, publickeys: [CALLER_KEY.pem] })),
+      fingerprint: CALLER_KEY.fingerprint,
+    },
     "a rotation to another type of key": {
       token: token({}, ed25519),
       ...ofCapability(capability({ publickeys: [ed25519.pem] })),
+      fingerprint: ed25519.fingerprint,
     },
     "unusable keys beside a good one": ofCapability(
       capability({ publickey: secp256k1.pem, publickeys: ["", "AAAA", CALLER_KEY.pem] }),
@@ -218,10 +220,14 @@ const keys = [
     "a key on one line": withKey(CALLER_KEY.pem.replaceAll("\n", " ")),
     "a key with its line ends spelt out": withKey(CALLER_KEY.pem.replaceAll("\n", "\\n")),
     "a key without BEGIN and END": withKey(CALLER_KEY.pem.replace(/-----[^-]+-----/g, "")),
-    "a key with a compressed point": withKey(compressed(CALLER_KEY)),
+    "a key with a compressed point": {
+      ...withKey(compressed(CALLER_KEY)),
+      fingerprint: CALLER_KEY.fingerprint,
+    },
   }),
   ...expecting("entry_invalid", {
     "a key that is other text": withKey("not a key"),
+    "a key that is a JWK": withKey(JSON.stringify(createPublicKey(CALLER_KEY.pem).export({ format: "jwk" }))),
     "a key that is cut short": withKey(CALLER_KEY.pem.slice(0, 150)),
     "two keys in one text": withKey(CALLER_KEY.pem + STRANGER_KEY.pem),
     "a point that is not on the curve": withKey(offCurve(CALLER_KEY)),
@@ -235,4 +241,34 @@ const keys = [
   }),
 ];
 
-export const entryCases = { dns, entries, "several copies": copies, keys };
+const [CAPABILITY_NAME, REGION_NAME] = Object.keys(records());
+const validating = (validated, txt = records()) => ({ ...accepting({ dnssec: true }), validated, txt });
+const regionAtApex = { [CAPABILITY_NAME]: [capability()], [HOST]: [region()] };
+
+const dnssec = [
+  ...expecting("ok", {
+    "validated entries": validating([CAPABILITY_NAME, REGION_NAME]),
+    "a validated region at the apex": validating([CAPABILITY_NAME, REGION_NAME, HOST], regionAtApex),
+  }),
+  ...expecting("entry_not_found", { "a validated denial": validating([CAPABILITY_NAME], {}) }),
+  ...expecting("entry_invalid", {
+    "a validated entry that the registry did not sign": validating(
+      [CAPABILITY_NAME, REGION_NAME],
+      records({ ofCapability: entry(capabilityClaims(), STRANGER_KEY) }),
+    ),
+  }),
+  ...expecting("registry_unreachable", {
+    "a capability that is not validated": validating([REGION_NAME]),
+    "a region that is not validated": validating([CAPABILITY_NAME]),
+    "an apex that is not validated": validating([CAPABILITY_NAME, REGION_NAME], regionAtApex),
+    "a denial that is not validated": validating([], {}),
+    "a denial of the region's name that is not validated": validating([CAPABILITY_NAME, HOST], regionAtApex),
+    "a wildcard's text that is not validated": validating([], records({ ofCapability: "none" })),
+    "an inactive entry that is not validated": validating(
+      [],
+      records({ ofCapability: capability({ active: false }) }),
+    ),
+  }),
+];
+
+export const entryCases = { dns, dnssec, entries, "several copies": copies, keys };

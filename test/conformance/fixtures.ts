@@ -43,7 +43,11 @@ export function testKey(name, crv = "P-521") {
   const key = createPublicKey(secret);
   const { kty, x, y } = key.export({ format: "jwk" });
   const kid = createHash("sha256").update(JSON.stringify({ crv, kty, x, y })).digest("base64url").slice(0, 8);
-  return { ...CURVES[crv], secret, kid, pem: key.export({ type: "spki", format: "pem" }) };
+  const fingerprint = createHash("sha256")
+    .update(key.export({ type: "spki", format: "der" }))
+    .digest("hex")
+    .slice(0, 16);
+  return { ...CURVES[crv], secret, kid, fingerprint, pem: key.export({ type: "spki", format: "pem" }) };
 }
 
 export const REGISTRY_KEY = testKey("registry");

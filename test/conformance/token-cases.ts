@@ -183,10 +183,13 @@ const expiry = [
   ...expecting("ok", {
     "exactly the longest lifetime": token({ expires: NOW + 300_000 }),
     "the last millisecond without a tolerance": { now: NOW + 59_999, expiry_tolerance: 0 },
+    "a standard exp that has passed": jws({ ...payload(), exp: NOW / 1000 - 3600 }),
+    "a standard exp that is no number": jws({ ...payload(), exp: "soon" }),
     "a longer max_lifetime": { token: token({ expires: NOW + 3_600_000 }), max_lifetime: 3_600_000 },
   }),
   ...expecting("token_expired", {
     "the moment of expiry without a tolerance": { now: NOW + 60_000, expiry_tolerance: 0 },
+    "a standard exp that lies ahead": jws({ ...payload({ expires: NOW - 30_000 }), exp: NOW / 1000 + 60 }),
     "expires in seconds": token({ expires: NOW / 1000 + 60 }),
     "an expired token for another audience": { token: token({ expires: 1 }), audience: "api" },
   }),
@@ -251,4 +254,33 @@ const replay = [
   ...expecting("replay_store_unavailable", { "a replay store that fails": { replay: "failing" } }),
 ];
 
-export const tokenCases = { format, registry, signature, expiry, audience, allow, replay };
+const [, otherBody] = token({ nonce: "other" }).split(".");
+const [, , goodSignature] = good.split(".");
+
+/** A verifier may remember that a token verified. Nothing else may follow from that. */
+const repeated = [
+  ...expecting("ok", {
+    "the same token": { earlier: [good], ...verified(), fingerprint: CALLER_KEY.fingerprint },
+  }),
+  ...expecting("token_signature", {
+    "its signature on another payload": { earlier: [good], token: `${header}.${otherBody}.${goodSignature}` },
+    "its signature under another header": {
+      earlier: [good],
+      token: `${encode({ alg: "ES512" })}.${body}.${goodSignature}`,
+    },
+    "its payload with another key's signature": { earlier: [good], token: token({}, STRANGER_KEY) },
+    "its payload with no signature": { earlier: [good], token: `${header}.${body}.` },
+  }),
+  ...expecting("not_allowed", { "the same token where it is not allowed": { earlier: [good], allow: [] } }),
+];
+
+export const tokenCases = {
+  format,
+  registry,
+  signature,
+  expiry,
+  audience,
+  allow,
+  replay,
+  "a token used again": repeated,
+};

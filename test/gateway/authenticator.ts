@@ -2,7 +2,7 @@ import { createHash, generateKeyPairSync, randomBytes, sign } from "node:crypto"
 
 // A software authenticator, written from WebAuthn §6.1 and RFC 9053 with nothing of the gateway's library.
 
-export const FLAGS = { present: 0x01, verified: 0x04, attested: 0x40 };
+export const FLAGS = { present: 0x01, verified: 0x04, backupEligible: 0x08, backedUp: 0x10, attested: 0x40 };
 
 const sha256 = (data) => createHash("sha256").update(data).digest();
 const hex = (text) => Buffer.from(text, "hex");
@@ -54,9 +54,9 @@ export function createPasskey(name, algorithm = "ES256") {
     publicKey: publicKey.export({ type: "spki", format: "pem" }),
 
     /** An attestation object of the format "none". */
-    attest(flags = verified) {
+    attest(flags = verified, rpId = "example.com") {
       const credential = [Buffer.alloc(16), hex("0010"), id, ...cose(publicKey.export({ format: "jwk" }))];
-      const data = Buffer.concat([authenticatorData("example.com", flags | FLAGS.attested), ...credential]);
+      const data = Buffer.concat([authenticatorData(rpId, flags | FLAGS.attested), ...credential]);
       const start = Buffer.from("\xa3cfmtdnonegattStmt\xa0hauthData", "latin1");
       return base64url(Buffer.concat([start, byteString(data)]));
     },

@@ -9,7 +9,7 @@ const REGISTRY =
 
 function load(content) {
   const keys = { "keys/registry.pub": AUTHORITY.publicKey, "keys/registry.key": AUTHORITY.privateKey };
-  return loadConfig(join(scratch({ "gateway.yaml": content, ...keys }), "gateway.yaml"));
+  return loadConfig(join(scratch({ "gateway.yaml": content, short: "hunter2", ...keys }), "gateway.yaml"));
 }
 
 test("has defaults", () => {
@@ -31,7 +31,9 @@ replay_attack_mitigation: Yes\nrules:\n  - { host: API.Example.com., path: /a%20
     verifier: { tolerance: 5000, maxLifetime: 90_000 },
   });
   const caller = { region: "london1", capability: "api", registry: "dns://registry.example.com" };
-  expect(() => config.rules.check("api.example.com", "/a%20b/c", caller, undefined)).not.toThrow();
+  expect(() =>
+    config.rules.check({ host: "api.example.com", path: "/a%20b/c", methods: ["GET"] }, caller, undefined),
+  ).not.toThrow();
 });
 
 test.each([
@@ -43,6 +45,21 @@ test.each([
   ['{ host: "a.com:8443", allow: a/b }', "is not one host"],
   ['{ host: "*.a.com", allow: a/b }', "is not one host"],
   ["{ host: a.com }", "this rule has no allow"],
+  ["{ host: a.com, public: false }", "this rule has no allow"],
+  ["{ host: a.com, public: true, allow: [] }", "a public rule lets everyone in, so allow would mean nothing"],
+  ["{ host: a.com, public: true, audience: true }", "so audience would mean nothing"],
+  ["{ host: a.com, allow: a/b, methods: [] }", "methods is empty"],
+  ["{ host: a.com, allow: a/b, methods: }", "methods is empty"],
+  ["{ host: a.com, allow: a/b, methods: [GET, GTE] }", 'methods "GTE" is not an HTTP method'],
+  [
+    "{ host: a.com, allow: a/b, methods: [GET, put] }\n  - { host: a.com, allow: a/c, methods: [PUT, POST] }",
+    ":5:5: the rule on line 4 is for the same host and path, and also covers PUT;",
+  ],
+  ["{ host: a.com, allow: a/b }\n  - { host: a.com, allow: a/c, methods: GET }", "also covers GET;"],
+  [
+    "{ host: a.com, public: true }\n  - { host: a.com, allow: a/c, registry: dns://registry.example.com }",
+    "is for the same host and path",
+  ],
   ["{ allow: a/b }", "this rule has no host"],
   ["{ host: a.com, allow: [staff] }", "is not a REGION/CAPABILITY pattern"],
   ["{ host: a.com, allow: a/b, audience: a.com }", "is neither true nor false"],
@@ -63,6 +80,28 @@ test.each([
   [`${REGISTRY}  - { url: https://b.com }\nrules: []`, ":3:5: acceptable_registries[1].publickey is missing"],
   [`${REGISTRY}  - { url: DNS://registry.example.com. }\nrules: []`, "is listed twice"],
   [`${REGISTRY}rules: []\n#${"x".repeat(2 ** 20)}`, "larger than the limit of 1 MiB"],
+  [
+    `${REGISTRY.replace("dns:", "https:").replace(" }", ", dnssec: true }")}rules: []`,
+    "dnssec applies only to",
+  ],
+  [`${REGISTRY}rules: []\nsecret_file: []`, ":4:14: secret_file names no file"],
+  [
+    `${REGISTRY}rules: []\nsecret_file: short`,
+    /secret_file "short" is shorter than 32 characters(?!.*hunter2)/,
+  ],
+  [`${REGISTRY}rules: []\nsecret_file: keys/registry.pub`, "has several lines"],
+  [`${REGISTRY}rules: []\nsecret_file: missing`, "no such file"],
+  [`${REGISTRY}rules: []\nshutdown_delay: 1h`, "shutdown_delay 1h is out of range"],
+  [`${REGISTRY}rules: []\nassertion: {}`, /assertion has no issuer.*\n.*assertion has no key_file/],
+  [
+    `${REGISTRY}rules: []\nassertion: { issuer: "http://a.com", key_file: keys/registry.key }`,
+    /issuer is not an HTTPS URL.*\n.*key_file "keys\/registry.key" is a p521 key, and ES256 needs P-256/,
+  ],
+  [`${REGISTRY}rules: []\nassertion: { issuer: "https://a.com", key_file: keys/registry.pub }`, "public key"],
+  [
+    `acceptable_registries:\n  - url: dns://a.com\n    publickey: |\n${`${AUTHORITY.publicKey}dnssec: true`.replace(/^/gm, "      ")}\nrules: []`,
+    "dnssec",
+  ],
   [`listen: x\nsession: 0\n${REGISTRY}rules: []`, /:1:9: listen .*\n.*:2:10: session /],
 ])("refuses a bad file, case %#", (text, message) => {
   expect(() => load(text)).toThrow(message);

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeEach, describe, expect, test } from "vitest";
+import { fingerprint } from "../../src/records/keys.js";
 import { advance, CALLER, dnsRegistry } from "../support/callers.js";
 import { runCommand } from "../support/command.js";
 import { SECRET } from "../support/gateway.js";
@@ -12,6 +13,7 @@ import { API, DASHBOARD, outcome, startSite } from "./site.js";
 const NAME = "staff/k7f3q9";
 const ORIGIN = `https://${DASHBOARD}`;
 const PASSKEYS = { passkeys: { domain: "example.com" } };
+const VERIFIED = FLAGS.present | FLAGS.verified;
 const passkey = createPasskey(NAME);
 
 let registry;
@@ -50,7 +52,6 @@ describe("signing in", () => {
       expect.stringMatching(
         /^__Host-region=[\w.-]+; Max-Age=28800; Path=\/; HttpOnly; Secure; SameSite=Lax$/,
       ),
-      expect.stringMatching(/^__Host-region-passkey=; Max-Age=0;/),
     ]);
     expect(site.lines).toMatchObject([
       {
@@ -60,6 +61,7 @@ describe("signing in", () => {
         host: DASHBOARD,
         capability: "k7f3q9",
         registry: registry.url,
+        fingerprint: fingerprint(key.publicKey),
       },
     ]);
     const cookie = cookieOf(response);
@@ -73,6 +75,9 @@ describe("signing in", () => {
     ["another site's origin", { origin: `${ORIGIN}.example.net` }, "401 token_audience"],
     ["another port's origin", { origin: `${ORIGIN}:8443` }, "401 token_audience"],
     ["a frame", { crossOrigin: true }, "401 token_audience"],
+    ["a top origin", { topOrigin: "https://example.net" }, "401 token_audience"],
+    ["a backup that cannot exist", { flags: VERIFIED | FLAGS.backedUp }, "401 token_malformed"],
+    ["a random user handle that is cut short", { userHandle: Buffer.of(1, 5, 6, 0) }, "401 token_malformed"],
     ["a made-up challenge", { challenge: "A".repeat(72) }, "401 token_audience"],
     ["another relying party", { rpId: DASHBOARD }, "401 token_signature"],
     ["no user verification", { flags: FLAGS.present }, "401 user_not_verified"],
@@ -98,7 +103,7 @@ describe("signing in", () => {
 
   test("refuses someone whom the host's rules do not name", async () => {
     site.reload({ rules: [{ host: DASHBOARD, allow: "admins/*" }] });
-    expect(await outcome(signIn())).toBe("403 not_allowed");
+    expect(await (await signIn()).json()).toEqual({ ok: false, code: "not_allowed", entry: NAME });
     expect(site.lines).toMatchObject([{ result: "not_allowed", capability: "k7f3q9" }]);
   });
 
@@ -145,10 +150,19 @@ describe("a challenge", () => {
     expect(await outcome(send({ origin, "x-forwarded-host": API }))).toBe("401 token_audience");
   });
 
-  test("expires after two minutes", async () => {
+  test("lasts five minutes", async () => {
+    advance(0);
+    const [early, late] = [await prepare(), await prepare()];
+    advance(299_000);
+    expect(await outcome(early())).toBe("200");
+    advance(1000);
+    expect(await outcome(late())).toBe("401 token_expired");
+  });
+
+  test("outlasts a rotation of the secret", async () => {
     const send = await prepare();
-    advance(120_000);
-    expect(await outcome(send())).toBe("401 token_expired");
+    site.reload({ secret_file: ["new.secret", "old.secret"] });
+    expect(await outcome(send())).toBe("200");
   });
 
   test("counts at a replica that shares nothing but the secret", async () => {
@@ -233,14 +247,14 @@ describe("enrolling", () => {
   ])("%s with %s gives its SPKI and a command that adds it, and grants nothing", async (name, algorithm) => {
     const key = createPasskey(name, algorithm);
     const response = await enrol(name, key.attest());
-    const { publickey, fingerprint, command } = await response.json();
+    const { publickey, fingerprint: shown, command } = await response.json();
     expect([publickey, response.headers.getSetCookie()]).toEqual([key.publicKey, []]);
     expect(command).toMatch(/^region-registry add [\w /+=-]+$/);
     expect(await outcome(signIn({ key }))).toBe("401 entry_not_found");
 
     const cwd = registryFolder(registryYaml({ london1: { api: { publickey: CALLER.publicKey } } }));
     const added = await runCommand(command.split(" ").slice(1), { cwd });
-    expect(added).toMatchObject({ code: 0, stdout: expect.stringContaining(`${name} (key ${fingerprint})`) });
+    expect(added).toMatchObject({ code: 0, stdout: expect.stringContaining(`${name} (key ${shown})`) });
     expect(readFileSync(join(cwd, "registry.yaml"), "utf8")).toContain(key.publicKey.split("\n")[1]);
   });
 
@@ -249,11 +263,16 @@ describe("enrolling", () => {
     async (name) => expect(await outcome(enrol(name))).toBe("400 invalid_value"),
   );
 
-  test("refuses another algorithm, an unverified user and a damaged attestation", async () => {
+  test("refuses another algorithm, an unverified user, another domain, impossible flags and a damaged attestation", async () => {
     for (const algorithm of ["RS256", "ES384"]) {
       expect(await outcome(enrol(NAME, createPasskey(NAME, algorithm).attest()))).toBe("400 invalid_key");
     }
     expect(await outcome(enrol(NAME, passkey.attest(FLAGS.present)))).toBe("400 user_not_verified");
+    expect(await outcome(enrol(NAME, passkey.attest(FLAGS.verified)))).toBe("400 user_not_verified");
+    expect(await outcome(enrol(NAME, passkey.attest(VERIFIED, DASHBOARD)))).toBe("400 token_audience");
+    const backedUp = VERIFIED | FLAGS.backedUp;
+    expect(await outcome(enrol(NAME, passkey.attest(backedUp)))).toBe("400 token_malformed");
+    expect(await outcome(enrol(NAME, passkey.attest(backedUp | FLAGS.backupEligible)))).toBe("200");
     const nested = Buffer.alloc(40_000, 0x81).toString("base64url");
     for (const damaged of ["", passkey.attest().slice(0, -8), nested, "m___________"]) {
       expect(await outcome(enrol(NAME, damaged))).toBe("400 token_malformed");

@@ -1,6 +1,9 @@
+import { readFileSync } from "node:fs";
+import { connect } from "node:net";
+import { text } from "node:stream/consumers";
 import { beforeEach, describe, expect, test } from "vitest";
-import { generateKeyPair } from "../../src/records/keys.js";
-import { advance, CALLER, dnsRegistry, signed } from "../support/callers.js";
+import { fingerprint, generateKeyPair } from "../../src/records/keys.js";
+import { advance, CALLER, capabilityClaims, dnsRegistry, regionClaims, signed } from "../support/callers.js";
 import { SECRET } from "../support/gateway.js";
 import { API, bearer, DASHBOARD, outcome, STAFF, startSite } from "./site.js";
 
@@ -43,6 +46,8 @@ describe("a service", () => {
       "x~region+registry",
       "X--Region",
       "XRegion",
+      "X-Region-Assertion",
+      "X_Region.Assertion",
     ]) {
       expect(await site.auth({ ...headers, [name]: "forged" }), name).toBe("403 not_allowed");
     }
@@ -61,6 +66,13 @@ describe("a service", () => {
     expect([await to("bucher.example"), await to("bücher.example/x")]).toEqual(
       Array(2).fill("401 token_audience"),
     );
+  });
+
+  test("may send its token in Region-Authorization, beside the application's own credentials", async () => {
+    const own = { "x-forwarded-host": API, "region-authorization": `Bearer ${registry.token()}` };
+    for (const authorization of ["Basic bWU6cGFzcw==", "Bearer of-the-application"]) {
+      expect(await site.auth({ ...own, authorization })).toBe("200");
+    }
   });
 
   test("gets 401, 403 or 503", async () => {
@@ -85,6 +97,7 @@ describe("a service", () => {
       capability: "api",
       registry: registry.url,
       body: { videoid: "abc" },
+      fingerprint: expect.stringMatching(/^[0-9a-f]{16}$/),
     });
     expect(await outcome(verify("?audience=api"))).toBe("401 token_audience");
     expect(await outcome(verify("", "x".repeat(70_000)))).toBe("401 token_malformed");
@@ -224,6 +237,8 @@ describe("a CORS preflight", () => {
       { "access-control-request-method": "" },
       { "x-http-method-override": "DELETE" },
       { "x.http.method.override": "DELETE" },
+      { "x-forwarded-uri": "/a?_method=DELETE" },
+      { "region-authorization": "Basic bWU6cGFzcw==" },
       { "x-forwarded-uri": "/admin/" },
       { "x-forwarded-uri": "/a/../admin/" },
       { "x-forwarded-uri": "/a%00" },
@@ -248,6 +263,45 @@ describe("a cookie", () => {
     expect(await site.auth({ cookie, "x-forwarded-uri": "/admin/" })).toBe("403 not_allowed");
     expect(await site.auth({ cookie, "x-forwarded-host": API })).toBe("401 token_audience");
     expect(await site.auth({ cookie: `x${cookie}` })).toBe("401 token_missing");
+  });
+
+  test("gets its holder in although the link has a token that does not", async () => {
+    const expired = registry.token({ ...STAFF, audience: DASHBOARD, expires: Date.now() - 120_000 });
+    for (const token of [expired, registry.forged(), registry.token(), "a&signedObject=b"]) {
+      expect(await site.auth({ cookie, "x-forwarded-uri": `/a?signedObject=${token}` })).toBe("200");
+      expect(site.lines.at(-1)).toMatchObject({ via: "cookie", capability: "k7f3q9" });
+    }
+    expect(await site.auth({ cookie, "x-forwarded-uri": `/admin/?signedObject=${expired}` })).toBe(
+      "403 not_allowed",
+    );
+    expect(await site.auth({ cookie: `${cookie}x`, ...bearer(registry.token(), DASHBOARD) })).toBe(
+      "403 not_allowed",
+    );
+    registry.withdraw("staff/k7f3q9");
+    advance(60_000);
+    expect(await site.auth({ cookie, "x-forwarded-uri": `/a?signedObject=${expired}` })).toBe(
+      "401 entry_not_found",
+    );
+  });
+
+  test("outlasts a rotation of the secret, until the previous one is removed", async () => {
+    const signedOut = await signIn();
+    await site.ask("/_region/logout", { cookie: signedOut }, "");
+    site.reload({ secret_file: ["new.secret", "old.secret"] });
+    const newer = await signIn();
+    const answers = () => Promise.all([cookie, newer, signedOut].map((each) => site.auth({ cookie: each })));
+    expect(await answers()).toEqual(["200", "200", "401 token_expired"]);
+    site.reload({ secret_file: "new.secret" });
+    expect(await answers()).toEqual(["401 token_signature", "200", "401 token_signature"]);
+  });
+
+  test("is left out of the cookies that Traefik gives the service", async () => {
+    const passedOn = async (sent) =>
+      (await site.ask("/_region/traefik", { cookie: sent })).headers.get("cookie");
+    expect(await passedOn(`${cookie}; a=b;x__Host-region=c; __Host-region-passkey=d`)).toBe(
+      "a=b;x__Host-region=c",
+    );
+    expect(await passedOn(cookie)).toBeNull();
   });
 
   test("cannot be altered, and counts at replicas that share the secret", async () => {
@@ -292,21 +346,13 @@ describe("a cookie", () => {
   test("ends at logout, copies included, which neither a GET nor another site can cause", async () => {
     await site.ask("/_region/logout", { cookie });
     await site.ask("/_region/logout", { cookie, origin: "https://other.example.com" }, "");
+    await site.ask("/_region/logout", { cookie, origin: "null", "sec-fetch-site": "same-site" }, "");
     expect(await site.auth({ cookie })).toBe("200");
-    const { headers } = await site.ask("/_region/logout", { cookie, origin: `https://${DASHBOARD}` }, "");
+    const ownPage = { cookie, origin: "null", "sec-fetch-site": "same-origin" };
+    const { headers } = await site.ask("/_region/logout", ownPage, "");
     expect(headers.get("set-cookie")).toMatch(/^__Host-region=; Max-Age=0;/);
     expect(await site.auth({ cookie })).toBe("401 token_expired");
   });
-});
-
-test("a browser is shown the command to run, with nothing in it that a shell or the page would act on", async () => {
-  const command = async (headers) => {
-    const page = await (await site.ask("/_region/auth", { accept: "text/html", ...headers })).text();
-    return /<pre>region-registry login (.*)<\/pre>/.exec(page)[1];
-  };
-  expect(await command({ "x-forwarded-uri": "/reports?a=1&b" })).toBe(`https://${DASHBOARD}/reports`);
-  expect(await command({ "x-forwarded-uri": "/$(date);<b>" })).toBe(`https://${DASHBOARD}/`);
-  expect(await command({ "x-forwarded-host": "<b>`date`" })).toBe("https://HOST/");
 });
 
 test("each decision is logged and counted, without its token or cookie", async () => {
@@ -328,8 +374,53 @@ test("each decision is logged and counted, without its token or cookie", async (
     { action: "auth", result: "allowed", via: "token", capability: "api", path: "/videos" },
     { action: "auth", result: "token_missing" },
   ]);
+  expect(site.lines.map((line) => line.fingerprint)).toEqual([
+    ...Array(3).fill(fingerprint(CALLER.publicKey)),
+    undefined,
+  ]);
   expect(JSON.stringify(site.lines)).not.toContain("eyJ");
   expect(await (await site.ask("/metrics")).text()).toContain(
     'region_registry_gateway_decisions_total{action="auth",result="allowed"} 1',
   );
+});
+
+test("the metrics show an outage of the registry even while stale entries hide it", async () => {
+  site.reload(registry.settings({ stale_if_error: 600 }));
+  const metrics = async () => (await site.ask("/metrics")).text();
+  const lookups = (result, count) =>
+    `lookups_total{registry="${registry.url}",result="${result}"} ${count}\n`;
+  await site.auth(bearer(registry.token()));
+  expect(await metrics()).toContain(lookups("failed", 0));
+  registry.server.fault = 2;
+  advance(60_000);
+  expect(await site.auth(bearer(registry.token()))).toBe("200");
+  expect(await metrics()).toContain(lookups("answered", 1));
+  expect(await metrics()).toContain(lookups("failed", 1));
+  expect(await metrics()).toContain('decisions_total{action="auth",result="registry_unreachable"} 0');
+});
+
+test.each(["GET /readyz", "OPTIONS /healthz", "GET /metrics"])(
+  "%s is answered without a Host",
+  async (line) => {
+    const socket = connect(Number(new URL(site.url).port), "127.0.0.1");
+    socket.write(`${line} HTTP/1.0\r\n\r\n`);
+    expect(await text(socket)).toMatch(/^HTTP\/1.1 200/);
+  },
+);
+
+// The release before this one made the cookie, with SECRET, for the key in the fixture.
+test("a cookie of an earlier release still opens", async () => {
+  const { cookie, started, publickey } = JSON.parse(
+    readFileSync("test/fixtures/gateway-v1/session.json", "utf8"),
+  );
+  advance(started - Date.now());
+  const entries = [
+    regionClaims({ id: "staff" }),
+    capabilityClaims({ region_id: "staff", capability: "k7f3q9", publickey }),
+  ];
+  const [region, capability] = entries.map((claims) => [signed(claims)]);
+  registry.server.records.set("_region.staff.registry.example.com", region);
+  registry.server.records.set("k7f3q9.capability.staff.registry.example.com", capability);
+  site.reload(registry.settings({ url: "dns://registry.example.com" }));
+  expect(await site.auth({ cookie })).toBe("200");
 });

@@ -16,7 +16,11 @@ const rule = (path, allow, more = {}) => ({
 
 function judge(rules, capability, path, { audience = undefined, registry = "dns://a" } = {}) {
   try {
-    new Rules(rules).check(HOST, path, { region: "london1", capability, registry }, audience);
+    new Rules(rules).check(
+      { host: HOST, path, methods: ["GET"] },
+      { region: "london1", capability, registry },
+      audience,
+    );
     return "ok";
   } catch (error) {
     return error.code;

@@ -7,11 +7,13 @@ import { text } from "node:stream/consumers";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, vi } from "vitest";
 import Regions from "../../src/client/index.js";
+import { generateKeyPair } from "../../src/records/keys.js";
 import { CALLER } from "../support/callers.js";
 import { selfSigned } from "../support/certificate.js";
+import { runCommand } from "../support/command.js";
 import { startGateway } from "../support/gateway.js";
 import { freePort } from "../support/process.js";
-import { example, PROXIES, untilListening } from "../support/proxies.js";
+import { EXAMPLES, example, PROXIES, untilListening } from "../support/proxies.js";
 import { scratch } from "../support/scratch.js";
 import { registryFolder, startServe } from "../support/serve.js";
 
@@ -101,9 +103,9 @@ function callerOf(port, ca) {
 
 /**
  * Runs `serve`, the gateway, a proxy and three services for a suite, set up from examples/gateway.
- * `moreSettings` is appended to gateway.yaml, which ends with its list of rules.
+ * `moreSettings` is appended to gateway.yaml, which ends with its list of rules. `edits` changes the proxy's file.
  */
-export function useDeployment(kind, registryYaml, moreSettings) {
+export function useDeployment(kind, registryYaml, moreSettings, { examples = EXAMPLES, edits = {} } = {}) {
   const cleanUps = [];
   const cleanUp = (action) => cleanUps.unshift(action);
   let addresses;
@@ -111,7 +113,7 @@ export function useDeployment(kind, registryYaml, moreSettings) {
 
   async function startProxy(folder, changes, stopLater, flags = []) {
     const port = await freePort();
-    const proxy = PROXIES[kind](folder, port, { ...addresses, ...changes }, flags);
+    const proxy = PROXIES[kind](folder, port, { ...edits, ...addresses, ...changes }, { examples, flags });
     stopLater(() => proxy.stop("SIGKILL"));
     await untilListening(proxy, port);
     const call = callerOf(port, ca);
@@ -123,19 +125,35 @@ export function useDeployment(kind, registryYaml, moreSettings) {
   const site = {
     reached: [],
     call: (...args) => site.proxy.call(...args),
+    async linkTo(url) {
+      const identity = ["--as", "staff/k7f3q9", "--registry", REGISTRY, "--key", "staff.key"];
+      const options = { cwd: site.folder, env: { XDG_CONFIG_HOME: site.folder } };
+      return (await runCommand(["login", url, "--print", ...identity], options)).stdout.trim();
+    },
+    /** Signs a page in as staff/k7f3q9, and returns its cookie. */
+    async signIn(page) {
+      await page.goto(await site.linkTo(site.origin));
+      await shows(page, "dashboard for staff/k7f3q9");
+      const [{ name, value }] = await page.context().cookies();
+      return `${name}=${value}`;
+    },
     /** Starts a second proxy, with these changes to its configuration and Traefik's flags, for one test. */
     startProxy: (changes, flags = []) => startProxy(scratch(), changes, onTestFinished, flags),
   };
 
   beforeAll(async () => {
-    const folder = registryFolder(registryYaml, { "staff.key": CALLER.privateKey }, cleanUp);
+    const folder = registryFolder(
+      registryYaml,
+      { "staff.key": CALLER.privateKey, "keys/assertion.key": generateKeyPair("p256").privateKey },
+      cleanUp,
+    );
     writeFileSync(join(folder, "browser"), `#!/bin/sh\necho "$1" > ${folder}/opened\n`, { mode: 0o755 });
     const serve = await startServe(folder, { cleanUp });
     const settings = {
       ":4180": ":0",
       "cache: 60": `cache: ${CACHE_MS / 1000}\n    resolvers: ${serve.resolver}`,
     };
-    writeFileSync(join(folder, "gateway.yaml"), example("gateway.yaml", settings) + moreSettings);
+    writeFileSync(join(folder, "gateway.yaml"), example("gateway.yaml", settings, examples) + moreSettings);
     const gateway = await startGateway(folder, { cleanUp });
     const tls = await selfSigned(folder, DASHBOARD, API);
     ca = readFileSync(tls.cert);
@@ -144,12 +162,12 @@ export function useDeployment(kind, registryYaml, moreSettings) {
       "/etc/ssl/example.com.key": tls.key,
       "127.0.0.1:4180": new URL(gateway.url).host,
       "127.0.0.1:8000": await startService("dashboard", site.reached, cleanUp),
-      "127.0.0.1:8001": await startService("london1", site.reached, cleanUp),
-      "127.0.0.1:8002": await startService("paris1", site.reached, cleanUp),
+      "127.0.0.1:8001": await startService("prod", site.reached, cleanUp),
+      "127.0.0.1:8002": await startService("staging", site.reached, cleanUp),
     };
     const proxy = await startProxy(folder, {}, cleanUp);
     const { port } = proxy;
-    Object.assign(site, { folder, serve, gateway, proxy, port, origin: `https://${DASHBOARD}:${port}` });
+    Object.assign(site, { folder, serve, gateway, tls, proxy, port, origin: `https://${DASHBOARD}:${port}` });
   });
 
   afterAll(async () => {

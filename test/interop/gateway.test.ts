@@ -22,19 +22,19 @@ const key = { publickey: CALLER.publicKey };
 const yaml = (leaver = {}) =>
   registryYaml({
     staff: { k7f3q9: key, leaver: { ...key, ...leaver } },
-    london1: { "video-ingest": key, billing: key },
-    paris1: { "video-ingest": key },
+    prod: { api: key, batch: key },
+    staging: { api: key },
   });
 
 const MORE_RULES = `
   - { host: ${DASHBOARD}, path: /admin, allow: [] }
-  - { host: ${API}, path: /internal/cors/, allow: london1/video-ingest, allow_preflight: true }
+  - { host: ${API}, path: /internal/cors/, allow: prod/api, allow_preflight: true }
 `;
 
-const FORGED = { "x-region": "paris1", "x-region-capability": "api", "x-region-registry": "x" };
+const FORGED = { "x-region": "staging", "x-region-capability": "admin", "x-region-registry": "x" };
 const TRUE_IDENTITY = {
-  "x-region": "london1",
-  "x-region-capability": "video-ingest",
+  "x-region": "prod",
+  "x-region-capability": "api",
   "x-region-registry": REGISTRY,
 };
 
@@ -52,9 +52,9 @@ const newPage = useBrowser();
 
 describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
   const site = useDeployment(kind, yaml(), MORE_RULES);
-  const { call, reached } = site;
+  const { call, reached, linkTo } = site;
 
-  function login(name, url, ...args) {
+  function login(name, url) {
     const env = {
       XDG_CONFIG_HOME: site.folder,
       BROWSER: join(site.folder, "browser"),
@@ -62,25 +62,21 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
       DISPLAY: "",
       WAYLAND_DISPLAY: "",
     };
-    return runCli(
-      ["login", url, "--as", `staff/${name}`, "--registry", REGISTRY, "--key", "staff.key", ...args],
-      { cwd: site.folder, env },
-    );
+    return runCli(["login", url, "--as", `staff/${name}`, "--registry", REGISTRY, "--key", "staff.key"], {
+      cwd: site.folder,
+      env,
+    });
   }
-  const linkTo = async (url) => (await login("k7f3q9", url, "--print")).stdout.trim();
 
   async function signedIn() {
     const page = await newPage();
-    await page.goto(await linkTo(site.origin));
-    await shows(page, "dashboard for staff/k7f3q9");
-    const [{ name, value }] = await page.context().cookies();
-    return { page, cookie: `${name}=${value}` };
+    return { page, cookie: await site.signIn(page) };
   }
 
   test("a staff member signs in, and revoking their entry shuts that browser out", async () => {
     const page = await newPage();
-    expect((await page.goto(`${site.origin}/reports`)).status()).toBe(401);
-    expect(await page.textContent("pre")).toBe(`region-registry login ${site.origin}/reports`);
+    expect((await page.goto(`${site.origin}/reports?week=3`)).status()).toBe(401);
+    expect(await page.textContent("pre")).toBe(`region-registry login "${site.origin}/reports?week=3"`);
 
     await login("leaver", `${site.origin}/reports?week=3`);
     const opened = () =>
@@ -176,29 +172,29 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
   });
 
   test("each caller reaches its own region's upstream, whatever headers it forges", async () => {
-    expect(await call(API, `/internal/a?signedObject=${await tokenOf("paris1", "video-ingest")}`)).toContain(
-      "paris1 for paris1/video-ingest",
+    expect(await call(API, `/internal/a?signedObject=${await tokenOf("staging", "api")}`)).toContain(
+      "staging for staging/api",
     );
     // Traefik passes names with underscores on, so there the gateway refuses the request.
-    const underscores = kind === "Traefik" ? {} : { x_region: "paris1", "x-region_capability": "api" };
+    const underscores = kind === "Traefik" ? {} : { x_region: "staging", "x-region_capability": "admin" };
     const forged = { ...FORGED, ...underscores };
-    await call(API, "/internal/b", { ...(await bearer("london1", "video-ingest")), ...forged });
-    expect(reached.at(-1)).toMatchObject({ name: "london1", path: "/internal/b" });
+    await call(API, "/internal/b", { ...(await bearer("prod", "api")), ...forged });
+    expect(reached.at(-1)).toMatchObject({ name: "prod", path: "/internal/b" });
     expect(reached.at(-1).identity).toEqual({
-      "x-region": "london1",
-      "x-region-capability": "video-ingest",
+      "x-region": "prod",
+      "x-region-capability": "api",
       "x-region-registry": REGISTRY,
     });
   });
 
   test("no header or spelling of a path gets a refused request through", async () => {
     const before = reached.length;
-    const ingest = await bearer("london1", "video-ingest");
-    expect(await call(API, "/internal/", { "x-region": "london1", "x-region-capability": "api" })).toMatch(
+    const ingest = await bearer("prod", "api");
+    expect(await call(API, "/internal/", { "x-region": "prod", "x-region-capability": "api" })).toMatch(
       /^401/,
     );
-    expect(await call(API, "/internal/", await bearer("london1", "video-ingest", "other"))).toMatch(/^401/);
-    expect(await call(API, "/internal/", await bearer("london1", "billing"))).toBe(
+    expect(await call(API, "/internal/", await bearer("prod", "api", "other"))).toMatch(/^401/);
+    expect(await call(API, "/internal/", await bearer("prod", "batch"))).toBe(
       '403 {"ok":false,"code":"not_allowed"}',
     );
     expect(await call(DASHBOARD, "/internal/", { ...ingest, "x-forwarded-host": API })).toMatch(/^403/);
@@ -208,7 +204,7 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
     for (const path of ["/x", "/internal/../x", "/internal/%2e%2e/x", "/internal/..%2fx", "/metrics"]) {
       expect(await call(API, path, { ...ingest, "x-forwarded-uri": "/internal/" })).toMatch(/^403/);
     }
-    for (const path of ["/_region/auth", "/_region/verify"]) {
+    for (const path of ["/_region/auth", "/_region/traefik", "/_region/verify"]) {
       expect(await call(API, path, ingest)).toMatch(/^40[34]/);
     }
     expect(reached).toHaveLength(before);
@@ -218,7 +214,7 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
     "%s is refused, or reaches the service as it was judged",
     async (path) => {
       const before = reached.length;
-      const answer = await call(API, path, await bearer("london1", "video-ingest"));
+      const answer = await call(API, path, await bearer("prod", "api"));
       // Traefik normalises a path before either the gateway or the service sees it.
       expect(answer).toMatch(kind === "Traefik" ? /^200/ : /^403/);
       expect(reached.slice(before).map(({ path }) => path)).toEqual(kind === "Traefik" ? ["/internal/"] : []);
@@ -226,15 +222,15 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
   );
 
   test("no other spelling of an identity header reaches the service, and none can be removed", async () => {
-    const ingest = await bearer("london1", "video-ingest");
+    const ingest = await bearer("prod", "api");
     const filler = Object.fromEntries(Array.from({ length: 1100 }, (_, index) => [`x-g${index}`, "1"]));
     for (const headers of [
-      { x_region: "paris1" },
-      { x_region: "paris1", connection: "X_Region" },
-      { "x.region": "paris1" },
+      { x_region: "staging" },
+      { x_region: "staging", connection: "X_Region" },
+      { "x.region": "staging" },
       { "X.Region.Capability": "admin" },
       { "x-region~registry": "x" },
-      { ...filler, "x.region": "paris1" },
+      { ...filler, "x.region": "staging" },
       { connection: "X-Region, X-Region-Capability" },
     ]) {
       const before = reached.length;
@@ -246,7 +242,7 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
 
   test("a WebSocket opens with the true identity, and no other upgrade passes", async () => {
     const handshake = { connection: "keep-alive, Upgrade, X-Region", upgrade: "WebSocket", ...FORGED };
-    const ingest = await bearer("london1", "video-ingest");
+    const ingest = await bearer("prod", "api");
     expect(await call(API, "/internal/socket", handshake)).toMatch(/^401/);
     expect(await call(API, "/internal/socket", { ...handshake, ...ingest })).toBe("101 echo of ping");
     expect(reached.at(-1).identity).toEqual(TRUE_IDENTITY);
@@ -261,9 +257,8 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
   test("a CORS preflight passes with no identity, and only where a rule allows it", async () => {
     const headers = { origin: "https://app.example.net", "access-control-request-method": "PUT", ...FORGED };
     expect(await call(API, "/internal/cors/a", headers, { method: "OPTIONS" })).toMatch(/^200/);
-    expect(reached.at(-1)).toMatchObject({ name: "london1", path: "/internal/cors/a" });
-    const empty = { "x-region": "", "x-region-capability": "", "x-region-registry": "" };
-    expect(reached.at(-1).identity).toEqual(kind === "Traefik" ? empty : {});
+    expect(reached.at(-1)).toMatchObject({ name: "prod", path: "/internal/cors/a" });
+    expect(reached.at(-1).identity).toEqual({});
     expect(await call(API, "/internal/a", headers, { method: "OPTIONS" })).toMatch(/^401/);
     const upgrade = { ...headers, connection: "upgrade", upgrade: "websocket" };
     // Traefik hides Upgrade from the gateway, so its configuration makes this an ordinary preflight.
@@ -304,7 +299,7 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
       "x-forwarded-uri": "/forged",
       "x-forwarded-method": "OPTIONS",
     };
-    const ingest = await bearer("london1", "video-ingest");
+    const ingest = await bearer("prod", "api");
     expect(await proxy.call(DASHBOARD, "/internal/trusted", { ...ingest, ...forged })).toMatch(/^403/);
     await expect
       .poll(() => site.gateway.logs().at(-1))
@@ -321,14 +316,14 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
 
   test("a request with a body is judged like any other", async () => {
     const post = async (capability) =>
-      call(API, "/internal/", await bearer("london1", capability), { method: "POST", body: "a body" });
-    expect(await post("video-ingest")).toMatch(/^200/);
-    expect(await post("billing")).toBe('403 {"ok":false,"code":"not_allowed"}');
+      call(API, "/internal/", await bearer("prod", capability), { method: "POST", body: "a body" });
+    expect(await post("api")).toMatch(/^200/);
+    expect(await post("batch")).toBe('403 {"ok":false,"code":"not_allowed"}');
   });
 
   test("no token reaches a log", async () => {
     await signedIn();
-    await call(API, `/internal/last?signedObject=${await tokenOf("london1", "video-ingest")}`);
+    await call(API, `/internal/last?signedObject=${await tokenOf("prod", "api")}`);
     const ownLog = () =>
       kind === "nginx" ? readFileSync(join(site.folder, "region.log"), "utf8") : site.gateway.stderr;
     await expect.poll(ownLog).toContain("/internal/last");
@@ -343,7 +338,7 @@ describe.each(Object.keys(PROXIES))("behind %s", (kind) => {
     expect((await page.reload()).status()).toBe(503);
     await page.goto(await linkTo(site.origin));
     await shows(page, "cannot be checked just now");
-    expect(await call(API, "/internal/", await bearer("london1", "video-ingest"))).toBe(
+    expect(await call(API, "/internal/", await bearer("prod", "api"))).toBe(
       '503 {"ok":false,"code":"registry_unreachable"}',
     );
     await site.gateway.stop();

@@ -1,50 +1,29 @@
 import { createPublicKey } from "node:crypto";
-import { join } from "node:path";
-import { describe, expect, onTestFinished, test } from "vitest";
-import { CALLER } from "../support/callers.js";
+import { describe, expect, test } from "vitest";
+import { CALLER, signed } from "../support/callers.js";
 import { runCommand } from "../support/command.js";
-import { PROXIES } from "../support/proxies.js";
+import { HARDENING, PROXIES } from "../support/proxies.js";
 import { registryYaml } from "../support/registry.js";
-import { API, afterCacheTime, DASHBOARD, shows, useBrowser, useDeployment } from "./gateway-deployment.js";
+import { DESKTOP, inspect, PHONE, pressSignIn, withAuthenticator } from "./gateway-browser.js";
+import {
+  API,
+  afterCacheTime,
+  DASHBOARD,
+  REGISTRY,
+  shows,
+  useBrowser,
+  useDeployment,
+} from "./gateway-deployment.js";
 
 const SETTINGS = `
   - { host: ${API}, path: /staff/, allow: staff/k7f3q9 }
+  - { host: ${DASHBOARD}, path: /admin, allow: [] }
 passkeys: { domain: example.com }
 `;
 
-const PHONE = { viewport: { width: 360, height: 700 }, isMobile: true, hasTouch: true, colorScheme: "dark" };
-
 const newPage = useBrowser();
 
-/** Opens a page whose device has a virtual authenticator. It fails the test if a script or style is blocked. */
-async function newDevice(options = {}) {
-  const page = await newPage({ viewport: { width: 800, height: 640 }, ...options });
-  const problems = [];
-  page.on("pageerror", (error) => problems.push(error.message));
-  page.on("console", (line) => line.text().includes("Content Security Policy") && problems.push(line.text()));
-  onTestFinished(() => expect(problems).toEqual([]));
-  const devtools = await page.context().newCDPSession(page);
-  await devtools.send("WebAuthn.enable");
-  const { authenticatorId } = await devtools.send("WebAuthn.addVirtualAuthenticator", {
-    options: {
-      protocol: "ctap2",
-      transport: "internal",
-      hasResidentKey: true,
-      hasUserVerification: true,
-      isUserVerified: true,
-    },
-  });
-  const tell = (command, fields) => devtools.send(`WebAuthn.${command}`, { authenticatorId, ...fields });
-  return { page, tell };
-}
-
-/** Checks that the page fits its screen. With SCREENSHOTS set to a folder, it also saves a picture there. */
-async function inspect(page, name) {
-  const { width } = page.viewportSize();
-  expect(await page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(width);
-  const folder = process.env.SCREENSHOTS;
-  if (folder) await page.screenshot({ path: join(folder, `${name}-${width}.png`), fullPage: true });
-}
+const newDevice = async (options = {}) => withAuthenticator(await newPage({ ...DESKTOP, ...options }));
 
 /** Changes what the page asks the authenticator for, as a browser with other abilities would. */
 const changeCreation = (page, changes) =>
@@ -54,13 +33,13 @@ const changeCreation = (page, changes) =>
   }, changes);
 
 const onlyAlgorithm = (alg) => ({ pubKeyCredParams: [{ type: "public-key", alg }] });
-const pressSignIn = (page) => page.getByRole("button", { name: "Sign in with a passkey" }).click();
 
-describe.each(Object.keys(PROXIES))("passkeys behind %s", (kind) => {
+describe.each(Object.keys(PROXIES))("passkeys behind %s, with hardening headers", (kind) => {
   const site = useDeployment(
     kind,
-    registryYaml({ london1: { api: { publickey: CALLER.publicKey } } }),
+    registryYaml({ prod: { api: { publickey: CALLER.publicKey } } }),
     SETTINGS,
+    { edits: HARDENING },
   );
 
   async function create(page, name) {
@@ -109,7 +88,18 @@ describe.each(Object.keys(PROXIES))("passkeys behind %s", (kind) => {
     await pressSignIn(page);
     await shows(page, `dashboard for ${name}`);
     expect(page.url()).toBe(asked);
-    expect(await page.context().cookies()).toMatchObject([{ name: "__Host-region", domain: DASHBOARD }]);
+    expect(await page.context().cookies()).toContainEqual(
+      expect.objectContaining({ name: "__Host-region", domain: DASHBOARD }),
+    );
+    expect(site.reached.at(-1).headers.cookie).toBeUndefined();
+    await page.goto(`${site.origin}/_region/login`);
+    await shows(page, `as ${name}`);
+    await inspect(page, "signed-in");
+    await page.goto(`${site.origin}/admin`);
+    await shows(page, `as ${name}`);
+    await inspect(page, "forbidden");
+    await page.goto(`${site.origin}/_region/logout`);
+    await inspect(page, "sign-out");
     await expect
       .poll(() => site.gateway.logs().findLast(({ action }) => action === "login"))
       .toMatchObject({
@@ -123,10 +113,10 @@ describe.each(Object.keys(PROXIES))("passkeys behind %s", (kind) => {
     expect((await page.goto(`https://${API}:${site.port}/staff/`)).status()).toBe(401);
     await pressSignIn(page);
     if (name === "staff/k7f3q9") {
-      await shows(page, `london1 for ${name}`);
+      await shows(page, `prod for ${name}`);
       expect((await page.goto(`https://${API}:${site.port}/internal/`)).status()).toBe(403);
     } else {
-      await shows(page, "You are not allowed on this site");
+      await shows(page, `Your name in the registry is ${name}`);
     }
     await inspect(page, "not-allowed");
 
@@ -156,12 +146,50 @@ describe.each(Object.keys(PROXIES))("passkeys behind %s", (kind) => {
     expect([(await first.reload()).status(), (await second.reload()).status()]).toEqual([401, 200]);
 
     await second.goto(`${site.origin}/_region/logout`);
-    await inspect(second, "sign-out");
     await second.getByRole("button", { name: "Sign out" }).click();
     await shows(second, "Signed out");
     await inspect(second, "signed-out");
     await pressSignIn(second);
     await shows(second, `dashboard for ${name}`);
+  });
+
+  test("enrolling again on one device leaves the working passkey alone, even with the longest name", async () => {
+    const name = "staff/Aa0_-".padEnd(64, "z");
+    const { page, tell } = await newDevice();
+    await change(name, await enrol(page, name));
+    const [working] = (await tell("getCredentials")).credentials;
+    await enrol(page, name);
+    const { credentials } = await tell("getCredentials");
+    expect(credentials).toHaveLength(2);
+    // A person would choose between the two, and the virtual authenticator cannot.
+    const { credentialId } = credentials.find((each) => each.credentialId !== working.credentialId);
+    await tell("removeCredential", { credentialId });
+    await page.goto(site.origin);
+    await pressSignIn(page);
+    await shows(page, `dashboard for ${name}`);
+  });
+
+  test("a prompt that waits in one tab still works after signing in in another, also with an old token in the link", async () => {
+    const { page, tell } = await newDevice();
+    await change("staff/tabs", await enrol(page, "staff/tabs"));
+    const { page: waiting, tell: tellWaiting } = await withAuthenticator(await page.context().newPage());
+    await tellWaiting("addCredential", { credential: (await tell("getCredentials")).credentials[0] });
+    await waiting.addInitScript(`{
+      const get = navigator.credentials.get.bind(navigator.credentials);
+      navigator.credentials.get = (options) => new Promise((go) => { window.answer = go; }).then(() => get(options));
+    }`);
+    const regionmeta = { id: "prod", capability: "api", registry: REGISTRY, expires: Date.now() - 120_000 };
+    await waiting.goto(`${site.origin}/reports?signedObject=${signed({ regionmeta, data: {} }, CALLER)}`);
+    await shows(waiting, "has expired");
+    await pressSignIn(waiting);
+    await expect.poll(() => waiting.evaluate("Boolean(window.answer)")).toBe(true);
+    await page.bringToFront();
+    await page.goto(site.origin);
+    await pressSignIn(page);
+    await shows(page, "dashboard for staff/tabs");
+    await waiting.bringToFront();
+    await waiting.evaluate("answer()");
+    await shows(waiting, "dashboard for staff/tabs");
   });
 
   test("the keyboard is enough, a long link is kept, and a refused POST is not repeated", async () => {
@@ -194,7 +222,6 @@ describe.each(Object.keys(PROXIES))("passkeys behind %s", (kind) => {
     }
     await inspect(page, "bad-name");
     expect((await tell("getCredentials")).credentials).toEqual([]);
-    expect(await enrol(page, `staff/${"a".repeat(58)}`)).toContain("a".repeat(58));
 
     await tell("setUserVerified", { isUserVerified: false });
     await page.goto(site.origin);

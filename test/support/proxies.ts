@@ -1,31 +1,40 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
 import { vi } from "vitest";
 import { start } from "./process.js";
 
-/** A file of examples/gateway with only its addresses and paths changed. */
-export function example(name, changes) {
-  const text = readFileSync(join("examples/gateway", name), "utf8");
+export const EXAMPLES = "examples/gateway";
+
+/** An example file with only its addresses and paths changed. */
+export function example(name, changes, examples = EXAMPLES) {
+  const text = readFileSync(join(examples, name), "utf8");
   return Object.entries(changes).reduce((changed, [from, to]) => changed.replaceAll(from, to), text);
 }
 
 /** Each writes its example configuration, inside settings that keep it on loopback and in its folder. */
 export const PROXIES = {
-  nginx(folder, port, changes) {
-    const own = { "listen 443": `listen 127.0.0.1:${port}`, "/var/log/nginx": folder, "snippets/": "" };
+  nginx(folder, port, changes, { examples }) {
+    const own = {
+      "listen 443": `listen 127.0.0.1:${port}`,
+      "/var/log/nginx": folder,
+      "snippets/": "",
+      "include fastcgi_params": "include /etc/nginx/fastcgi_params",
+    };
     const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(
       (kind) => `${kind}_temp_path ${folder};`,
     );
-    writeFileSync(join(folder, "region-gateway.conf"), example("region-gateway.conf", {}));
+    for (const name of readdirSync(examples).filter((each) => each.startsWith("region-"))) {
+      writeFileSync(join(folder, name), example(name, {}, examples));
+    }
     writeFileSync(
       join(folder, "nginx.conf"),
       `daemon off; master_process off; pid nginx.pid; events {}
-      http { access_log off; ${temporary.join(" ")}\n${example("nginx.conf", { ...changes, ...own })} }`,
+      http { access_log off; ${temporary.join(" ")}\n${example("nginx.conf", { ...changes, ...own }, examples)} }`,
     );
     return start("/usr/sbin/nginx", ["-e", "stderr", "-p", folder, "-c", "nginx.conf"]);
   },
-  Caddy(folder, port, changes) {
+  Caddy(folder, port, changes, { examples }) {
     const options = [
       "admin off",
       "auto_https disable_redirects",
@@ -33,12 +42,15 @@ export const PROXIES = {
       "default_bind 127.0.0.1",
       `https_port ${port}`,
     ];
-    writeFileSync(join(folder, "Caddyfile"), `{\n${options.join("\n")}\n}\n${example("Caddyfile", changes)}`);
+    writeFileSync(
+      join(folder, "Caddyfile"),
+      `{\n${options.join("\n")}\n}\n${example("Caddyfile", changes, examples)}`,
+    );
     return start("caddy", ["run"], { cwd: folder, env: { XDG_CONFIG_HOME: folder, XDG_DATA_HOME: folder } });
   },
-  Traefik(folder, port, changes, flags = []) {
+  Traefik(folder, port, changes, { examples, flags }) {
     const file = join(folder, "traefik-routes.yaml");
-    writeFileSync(file, example("traefik-routes.yaml", changes));
+    writeFileSync(file, example("traefik-routes.yaml", changes, examples));
     return start("traefik", [
       "--global.checkNewVersion=false",
       `--entryPoints.websecure.address=127.0.0.1:${port}`,
@@ -46,6 +58,16 @@ export const PROXIES = {
       `--providers.file.filename=${file}`,
     ]);
   },
+};
+
+const POLICY = "default-src 'self'";
+
+/** The changes that make each proxy add the headers which hardening guides advise. */
+export const HARDENING = {
+  "    access_log": `add_header Content-Security-Policy "${POLICY}" always; add_header Referrer-Policy no-referrer always; access_log`,
+  "\troute {": `header Content-Security-Policy "${POLICY}"\nheader Referrer-Policy no-referrer\nroute {`,
+  "  middlewares:\n": `  middlewares:\n    harden: { headers: { contentSecurityPolicy: "${POLICY}", referrerPolicy: no-referrer } }\n`,
+  "tls: {}": "tls: {}\n      middlewares: [harden]",
 };
 
 export async function untilListening(running, port) {

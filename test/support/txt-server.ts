@@ -6,7 +6,8 @@ const { Packet } = dns2;
 
 /**
  * A loopback DNS server, independent of ours, that answers from `records`: names to lists of texts.
- * Set `fault` to an RCODE to fail every query, or to "silent" to answer none.
+ * Set `fault` to an RCODE to fail every query, or to "silent" to answer none. Answers for the names in
+ * `validated` have the AD bit, if the query has it.
  */
 export async function startTxtServer(records = new Map(), { host = "127.0.0.1", port = undefined } = {}) {
   port ??= await freePort();
@@ -16,6 +17,7 @@ export async function startTxtServer(records = new Map(), { host = "127.0.0.1", 
     records,
     queries: [],
     fault: undefined,
+    validated: [],
     close() {
       for (const connection of connections) connection.destroy();
       udp.close();
@@ -26,9 +28,11 @@ export async function startTxtServer(records = new Map(), { host = "127.0.0.1", 
     const [{ name, type }] = request.questions;
     server.queries.push({ name: name.toLowerCase(), transport });
     if (server.fault === "silent") return;
+    const authentic = server.validated.includes(name.toLowerCase()) ? request.header.ad : 0;
     const response = Packet.createResponseFromRequest(request);
     const texts = records.get(name.toLowerCase());
     response.header.rcode = server.fault ?? (texts ? 0 : 3);
+    response.header.ad = authentic;
     response.additionals = [];
     response.answers = (server.fault ? [] : (texts ?? [])).map((text) => ({
       name,

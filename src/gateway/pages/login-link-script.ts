@@ -1,4 +1,4 @@
-// This script runs in the browser. It is constant, so that the content security policy can name it by hash.
+// This script runs in the browser.
 
 /**
  * Posts the token of a login link, which is in the URL's fragment.

@@ -1,8 +1,8 @@
 import { LOGIN_PATH } from "../login-link.js";
 import { CHALLENGE_LIFETIME_MS } from "../passkeys/challenge.js";
-import { MAX_NAME_BYTES } from "../passkeys/name.js";
+import { MAX_NAME_BYTES, RANDOM_HANDLE } from "../passkeys/name.js";
 
-// These scripts run in the browser. They are constant, so that the content security policy can name them by hash.
+// These scripts run in the browser.
 
 /** What the person is told, by the name of the browser's exception or the code of the gateway's refusal. */
 const COMMON_MESSAGES = {
@@ -29,12 +29,12 @@ const SIGN_IN_MESSAGES = {
   entry_invalid:
     "Your entry in the registry is not valid here. Its name must match the passkey's, also in letter case.",
   token_signature:
-    "The registry lists your name, but not this passkey. It has not been added yet, or it was removed.",
+    "The registry lists your name, but not this passkey. It has not been added yet, or it was removed. If you have another, try that one.",
   token_malformed: "This passkey was not created for the registry. Choose another, or enrol a new one.",
   token_expired: "That took too long. Try again.",
   token_audience:
     "The attempt could not be tied to this browser. Allow cookies for this site, and try again.",
-  not_allowed: "You are not allowed on this site.",
+  not_allowed: "You are not allowed on this site. To get access, ask whoever keeps the registry.",
   registry_unreachable: NO_VERDICT,
   replay_store_unavailable: NO_VERDICT,
   invalid_file: NO_VERDICT,
@@ -42,6 +42,9 @@ const SIGN_IN_MESSAGES = {
 
 const NO_ALGORITHM =
   "This authenticator offers neither ES256 nor EdDSA, so it cannot be used. Try a phone or a security key.";
+
+const FAULTY_AUTHENTICATOR =
+  "This authenticator made a passkey that could never sign in. Delete it, and try a phone or a security key.";
 
 const ENROL_MESSAGES = {
   ...COMMON_MESSAGES,
@@ -51,6 +54,8 @@ const ENROL_MESSAGES = {
   ConstraintError: "This authenticator cannot store a passkey, or has no PIN, fingerprint or screen lock.",
   NotSupportedError: NO_ALGORITHM,
   invalid_key: NO_ALGORITHM,
+  token_malformed: FAULTY_AUTHENTICATOR,
+  token_audience: FAULTY_AUTHENTICATOR,
 };
 
 /** Both pages have one form named `passkey`, with one button and one place for messages. */
@@ -62,14 +67,14 @@ const notice = form.querySelector("[role=alert]");
 const toBytes = (text) => Uint8Array.from(atob(text.replace(/-/g, "+").replace(/_/g, "/")), (each) => each.charCodeAt(0));
 const toText = (bytes) =>
   btoa(String.fromCharCode(...new Uint8Array(bytes))).replace(/[+]/g, "-").replace(/[/]/g, "_").replace(/=/g, "");
-const failure = (name) => Object.assign(new Error(name), { name });
+const failure = (name, entry) => Object.assign(new Error(name), { name, entry });
 
 async function post(query, body) {
   const request = { method: "POST", headers: { "content-type": "application/json" }, body: JSON.stringify(body) };
   const answer = await fetch("${LOGIN_PATH}?" + query, request)
     .then((response) => response.json())
     .catch(() => ({ code: "unreachable" }));
-  if (!answer.ok) throw failure(answer.code);
+  if (!answer.ok) throw failure(answer.code, answer.entry);
   return answer;
 }
 
@@ -85,8 +90,9 @@ function onSubmit(action) {
     notice.textContent = "";
     try {
       await action();
-    } catch ({ name }) {
+    } catch ({ name, entry }) {
       notice.textContent = messages[name] || messages.other + " (" + name + ")";
+      if (entry) notice.append(" Your name in the registry is " + entry + ".");
     }
     isBusy = false;
   });
@@ -118,6 +124,25 @@ onSubmit(async () => {
 export const PASSKEY_ENROL_SCRIPT = `{${shared(ENROL_MESSAGES)}
 
 const element = (id) => document.getElementById(id);
+const randomBytes = (length) => crypto.getRandomValues(new Uint8Array(length));
+
+// Each passkey has a handle of its own, so that it never replaces one that works.
+function userHandleOf(name) {
+  const [region, capability] = name.split("/");
+  const packed = toBytes((region + capability).padEnd(80, toText(randomBytes(60))));
+  return Uint8Array.of(${RANDOM_HANDLE}, region.length, capability.length, ...packed);
+}
+
+function labelOf(name) {
+  const when = new Date().toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" });
+  return name + " (" + when + ")";
+}
+
+// A line may then break between words, but not after the hyphens of an option.
+function showCommand(command) {
+  const words = command.split(" ").map((word) => Object.assign(document.createElement("span"), { textContent: word }));
+  element("command").replaceChildren(...words.flatMap((word) => [" ", word]).slice(1));
+}
 
 onSubmit(async () => {
   const name = element("name").value.trim();
@@ -126,19 +151,23 @@ onSubmit(async () => {
   element("name").setAttribute("aria-invalid", !isValid);
   if (!isValid) throw failure("invalid_value");
   const { domain } = form.dataset;
+  const label = labelOf(name);
   const { response } = await navigator.credentials.create({
     publicKey: {
-      challenge: crypto.getRandomValues(new Uint8Array(32)),
+      challenge: randomBytes(32),
       rp: { id: domain, name: domain },
-      user: { id: new TextEncoder().encode(name), name, displayName: name },
+      user: { id: userHandleOf(name), name: label, displayName: label },
       // ES256 and EdDSA.
       pubKeyCredParams: [-7, -8].map((alg) => ({ type: "public-key", alg })),
       authenticatorSelection: { residentKey: "required", requireResidentKey: true, userVerification: "required" },
       attestation: "none",
+      timeout: ${CHALLENGE_LIFETIME_MS},
     },
   });
   const enrolment = await post("enrol", { name, attestationObject: toText(response.attestationObject) });
-  for (const id of ["command", "publickey", "fingerprint"]) element(id).textContent = enrolment[id];
+  showCommand(enrolment.command);
+  for (const id of ["publickey", "fingerprint"]) element(id).textContent = enrolment[id];
+  element("label").textContent = label;
   form.hidden = true;
   element("result").hidden = false;
   element("result").querySelector("h2").focus();

@@ -1,32 +1,44 @@
 import { html } from "hono/html";
 import { LOGIN_PATH } from "../login-link.js";
 import { type Markup, page, script } from "./layout.js";
-import { PASSKEY_ENROL_SCRIPT, PASSKEY_SIGN_IN_SCRIPT } from "./passkey-scripts.js";
 
-const NO_SCRIPT = html`<noscript><p>Passkeys need JavaScript.</p></noscript>`;
+/** With the method "dialog", a form that is sent before its script has loaded does not leave the page. */
+const formStart = (
+  domain: string,
+): Markup => html`<form name="passkey" method="dialog" data-domain="${domain}">
+<noscript><p>Passkeys need JavaScript.</p></noscript>`;
 
 export function passkeySignInForm(domain: string): Markup {
-  return html`<form name="passkey" data-domain="${domain}">${NO_SCRIPT}
+  return html`${formStart(domain)}
 <p><button class="primary">Sign in with a passkey</button></p>
 <p role="alert"></p>
 <p>No passkey yet? <a href="${LOGIN_PATH}?enrol">Enrol one</a>.</p>
 </form>
-${script(PASSKEY_SIGN_IN_SCRIPT)}`;
+${script("sign-in.js")}`;
+}
+
+/** For someone who was refused, and who may have a second name. */
+export function otherPasskeyForm(domain: string): Markup {
+  return html`${formStart(domain)}
+<p><button>Use another passkey</button></p>
+<p role="alert"></p>
+</form>
+${script("sign-in.js")}`;
 }
 
 export function enrolPage(domain: string): string {
-  const content = html`<form name="passkey" data-domain="${domain}">${NO_SCRIPT}
+  const content = html`${formStart(domain)}
 <p>One passkey serves the sites of ${domain}. It opens nothing until it has been added to the registry.</p>
 <p><label for="name">Name</label>
 <input id="name" aria-describedby="hint" autocomplete="off" autocapitalize="none" autocorrect="off" spellcheck="false">
 <small id="hint">Ask whoever keeps the registry for yours. It looks like <code>staff/k7f3q9</code>, and it will be public.</small></p>
 <p><button class="primary">Create a passkey</button></p>
 <p role="alert"></p>
-<p><small>For a second passkey, enter the same name as before, and save it on another device or in another password
-manager. Saving it in the same place replaces the first.</small></p>
+<p><small>For a second passkey, enter the same name as before. The passkeys that you have go on working.</small></p>
 </form>
 <section id="result" hidden>
 <h2 tabindex="-1">Your passkey is ready to be added</h2>
+<p>Your device lists it as <b id="label"></b>.</p>
 <p>Give this command to whoever keeps the registry. It holds nothing secret, and this page cannot show it again.</p>
 <pre id="command"></pre>
 <p><button id="copy" class="primary">Copy the command</button> <span id="copied" role="status"></span></p>
@@ -36,7 +48,7 @@ was lost or revoked, ask for <code>--replace</code>, which removes them. You can
 <p>The manager's form takes the key as it stands here. Its fingerprint is <code id="fingerprint"></code>.</p>
 <pre id="publickey"></pre>
 </section>
-${script(PASSKEY_ENROL_SCRIPT)}`;
+${script("enrol.js")}`;
   return page("Enrol a passkey", content);
 }
 

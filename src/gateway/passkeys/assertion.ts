@@ -4,7 +4,8 @@ import { z } from "zod";
 import type { CallerKey } from "../../client/entry-verifier.js";
 import { quoted, RegionError } from "../../error.js";
 import { toCose } from "./cose.js";
-import { type EntryName, parsePasskeyName } from "./name.js";
+import { checkFlags } from "./flags.js";
+import { type EntryName, nameInUserHandle } from "./name.js";
 
 const REQUEST = z.object({
   id: z.base64url(),
@@ -22,6 +23,7 @@ const CLIENT_DATA = z.object({
   challenge: z.string(),
   origin: z.string(),
   crossOrigin: z.boolean().optional(),
+  topOrigin: z.string().optional(),
 });
 
 /** What a browser sent in order to sign in. None of it is proved until `findSigner` finds a key. */
@@ -40,7 +42,7 @@ function decode(body: string) {
     const { clientDataJSON, authenticatorData, userHandle } = request.response;
     return {
       ...request,
-      name: parsePasskeyName(isoBase64URL.toUTF8String(userHandle)),
+      name: nameInUserHandle(Buffer.from(userHandle, "base64url")),
       clientData: CLIENT_DATA.parse(decodeClientDataJSON(clientDataJSON)),
       flags: parseAuthenticatorData(isoBase64URL.toBuffer(authenticatorData)).flags,
     };
@@ -57,13 +59,12 @@ function decode(body: string) {
  */
 export function readAssertion(body: string, domain: string, origin: string): Assertion {
   const { id, response, path, name, clientData, flags } = decode(body);
-  if (clientData.origin !== origin || clientData.crossOrigin) {
-    const where = `${clientData.crossOrigin ? "in a frame " : ""}at ${quoted(clientData.origin)}`;
+  const isFramed = clientData.crossOrigin || clientData.topOrigin !== undefined;
+  if (clientData.origin !== origin || isFramed) {
+    const where = `${isFramed ? "in a frame " : ""}at ${quoted(clientData.origin)}`;
     throw new RegionError("token_audience", `the passkey was used ${where}, and not on a page of ${origin}`);
   }
-  if (!flags.up || !flags.uv) {
-    throw new RegionError("user_not_verified", "the authenticator did not verify its user");
-  }
+  checkFlags(flags);
 
   async function isSignedBy(key: CallerKey): Promise<boolean> {
     const publicKey = toCose(key);

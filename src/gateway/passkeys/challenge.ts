@@ -1,16 +1,14 @@
-import { createHmac, randomBytes, timingSafeEqual } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { RegionError } from "../../error.js";
-import { deriveKey, hostCookie } from "../cookies.js";
+import { BROWSER_COOKIE } from "../cookies.js";
+import { Mac, type Secrets } from "../secrets.js";
 
-export const CHALLENGE_LIFETIME_MS = 120_000;
-
-/** Holds a random id, to which a browser's challenges are bound. */
-export const BROWSER_COOKIE = hostCookie("__Host-region-passkey", "Strict");
+/** The prompt lasts as long. WebAuthn §15.1 recommends at least five minutes, for people who need the time. */
+export const CHALLENGE_LIFETIME_MS = 300_000;
 
 const TIME_BYTES = 6;
 const NONCE_BYTES = 16;
 const BODY_BYTES = TIME_BYTES + NONCE_BYTES;
-const MAC_BYTES = 32;
 
 /** A challenge that this gateway, or one of its replicas, has issued. */
 export interface Challenge {
@@ -24,16 +22,19 @@ export function checkNotExpired({ expires }: Challenge): void {
   if (Date.now() >= expires) throw new RegionError("token_expired", "the passkey's challenge has expired");
 }
 
+const signedData = (body: Buffer, host: string, browserId: string): Buffer =>
+  Buffer.concat([body, Buffer.from(JSON.stringify([host, browserId]))]);
+
 /**
  * Issues and checks WebAuthn challenges without storing them, so asking for one uses no memory and any
  * replica can check it. A challenge is its expiry time, a nonce, and an HMAC that also covers the host
  * and the browser's id.
  */
 export class Challenges {
-  readonly #key: Buffer;
+  readonly #mac: Mac;
 
-  constructor(secret: string) {
-    this.#key = deriveKey(secret, "passkey challenge 1");
+  constructor(secrets: Secrets) {
+    this.#mac = new Mac(secrets, "passkey challenge 1");
   }
 
   /** A browser that has an id keeps it, so that a second tab does not spoil the first tab's challenge. */
@@ -41,8 +42,9 @@ export class Challenges {
     const browserId = /^[\w-]{43}$/.exec(knownBrowserId ?? "")?.[0] ?? randomBytes(32).toString("base64url");
     const body = randomBytes(BODY_BYTES);
     body.writeUIntBE(Date.now() + CHALLENGE_LIFETIME_MS, 0, TIME_BYTES);
+    const mac = this.#mac.sign(signedData(body, host, browserId));
     return {
-      challenge: Buffer.concat([body, this.#mac(body, host, browserId)]).toString("base64url"),
+      challenge: Buffer.concat([body, mac]).toString("base64url"),
       // The cookie outlasts the challenge, so that a slow person is told of the expiry and not of cookies.
       setCookie: BROWSER_COOKIE.set(browserId, (5 * CHALLENGE_LIFETIME_MS) / 1000),
     };
@@ -53,7 +55,7 @@ export class Challenges {
     const bytes = Buffer.from(text, "base64url");
     const body = bytes.subarray(0, BODY_BYTES);
     const mac = bytes.subarray(BODY_BYTES);
-    if (!browserId || mac.length !== MAC_BYTES || !timingSafeEqual(mac, this.#mac(body, host, browserId))) {
+    if (!browserId || !this.#mac.verifies(signedData(body, host, browserId), mac)) {
       throw new RegionError(
         "token_audience",
         "the passkey's challenge was not issued to this browser, on this host, with this gateway's secret",
@@ -62,12 +64,5 @@ export class Challenges {
     const challenge = { id: body.toString("hex"), expires: body.readUIntBE(0, TIME_BYTES) };
     checkNotExpired(challenge);
     return challenge;
-  }
-
-  #mac(body: Buffer, host: string, browserId: string): Buffer {
-    return createHmac("sha256", this.#key)
-      .update(body)
-      .update(JSON.stringify([host, browserId]))
-      .digest();
   }
 }

@@ -1,3 +1,4 @@
+import { hash } from "node:crypto";
 import {
   decodeAttestationObject,
   isoBase64URL,
@@ -7,6 +8,7 @@ import { z } from "zod";
 import { RegionError } from "../../error.js";
 import { fingerprint, type PublicKey } from "../../records/keys.js";
 import { fromCose } from "./cose.js";
+import { checkFlags } from "./flags.js";
 import { parsePasskeyName } from "./name.js";
 
 const REQUEST = z.object({ name: z.string(), attestationObject: z.base64url() });
@@ -19,15 +21,15 @@ export interface Enrolment {
   readonly command: string;
 }
 
-function readRequest(body: string): { name: string; isUserVerified: boolean; key: PublicKey | undefined } {
+function readRequest(body: string) {
   try {
     const { name, attestationObject } = REQUEST.parse(JSON.parse(body));
     const authenticatorData = decodeAttestationObject(isoBase64URL.toBuffer(attestationObject)).get(
       "authData",
     );
-    const { flags, credentialPublicKey } = parseAuthenticatorData(authenticatorData);
+    const { flags, rpIdHash, credentialPublicKey } = parseAuthenticatorData(authenticatorData);
     if (!credentialPublicKey) throw new Error("it holds no public key");
-    return { name, isUserVerified: flags.uv, key: fromCose(credentialPublicKey) };
+    return { name, flags, rpIdHash, key: fromCose(credentialPublicKey) };
   } catch (cause) {
     throw new RegionError("token_malformed", "the new passkey cannot be read", { cause });
   }
@@ -44,12 +46,13 @@ function addCommand(name: string, { pem }: PublicKey): string {
  * there is no challenge to check. The attestation is ignored: checking it could make the gateway fetch
  * URLs from certificates that the sender chose.
  */
-export function readEnrolment(body: string): Enrolment {
-  const { name, isUserVerified, key } = readRequest(body);
+export function readEnrolment(body: string, domain: string): Enrolment {
+  const { name, flags, rpIdHash, key } = readRequest(body);
   parsePasskeyName(name);
   if (!key) throw new RegionError("invalid_key", "the authenticator offers neither ES256 nor EdDSA");
-  if (!isUserVerified) {
-    throw new RegionError("user_not_verified", "the authenticator did not verify its user");
+  if (!hash("sha256", domain, "buffer").equals(rpIdHash)) {
+    throw new RegionError("token_audience", `the passkey was not created for ${domain}`);
   }
+  checkFlags(flags);
   return { publickey: key.pem, fingerprint: fingerprint(key.pem), command: addCommand(name, key) };
 }

@@ -22,7 +22,9 @@ export async function findOwner(
   { name, path, findSigner }: Assertion,
 ): Promise<{ caller: Caller; key: CallerKey }> {
   const callers = [...verifier.registries.keys()].map((registry): Caller => ({ ...name, registry }));
-  const allowedOnPage = callers.filter((caller) => rules.allowsPath(host, path, caller));
+  const allowedOnPage = callers.filter((caller) =>
+    rules.allowsTarget({ host, path, methods: ["GET"] }, caller),
+  );
   const allowedOnHost = callers.filter((caller) => rules.allowsHost(host, caller));
   const failures: RegionError[] = [];
 

@@ -1,9 +1,10 @@
 import { asRegionError } from "../../client/refusal.js";
 import { RegionError } from "../../error.js";
-import { type Exchange, NO_STORE } from "../exchange.js";
+import { type Answer, jsonAnswer } from "../answer.js";
+import { BROWSER_COOKIE } from "../cookies.js";
+import type { Exchange } from "../exchange.js";
 import type { Gateway } from "../gateway.js";
 import { bodyOf, checkOrigin, pageOriginOf } from "../request.js";
-import { BROWSER_COOKIE } from "./challenge.js";
 
 // The modules that use the WebAuthn library are imported on demand, so that it is loaded only if passkeys are on.
 
@@ -14,40 +15,36 @@ function checkRequest({ request, context, site }: Exchange): string {
   throw new RegionError("not_allowed", "passkeys are not turned on for this host");
 }
 
-function jsonResponse(fields: object, ...cookies: string[]): Response {
-  const headers = new Headers({ "content-type": "application/json", ...NO_STORE });
-  for (const cookie of cookies) headers.append("set-cookie", cookie);
-  return new Response(JSON.stringify({ ok: true, ...fields }), { headers });
-}
-
 /** Answers a step that grants nothing and stores nothing, and so is not audited. */
-async function answerUnaudited(exchange: Exchange, answer: () => Promise<Response>): Promise<Response> {
+async function answerUnaudited(
+  exchange: Exchange,
+  answer: (domain: string) => Promise<Answer>,
+): Promise<Answer> {
   try {
-    checkRequest(exchange);
-    return await answer();
+    return await answer(checkRequest(exchange));
   } catch (error) {
     const { code } = asRegionError(error);
     return exchange.refuse(code, code === "not_allowed" || code === "system" ? undefined : 400);
   }
 }
 
-export function issueChallenge(gateway: Gateway, exchange: Exchange): Promise<Response> {
+export function issueChallenge(gateway: Gateway, exchange: Exchange): Promise<Answer> {
   return answerUnaudited(exchange, async () => {
     const browserId = BROWSER_COOKIE.read(exchange.request.headers.cookie);
     const { challenge, setCookie } = gateway.challenges.issue(exchange.context.host, browserId);
-    return jsonResponse({ challenge }, setCookie);
+    return jsonAnswer({ ok: true, challenge }, { "set-cookie": setCookie });
   });
 }
 
-export function enrol(exchange: Exchange): Promise<Response> {
-  return answerUnaudited(exchange, async () => {
+export function enrol(exchange: Exchange): Promise<Answer> {
+  return answerUnaudited(exchange, async (domain) => {
     const body = await bodyOf(exchange.request);
     const { readEnrolment } = await import("./enrolment.js");
-    return jsonResponse(readEnrolment(body));
+    return jsonAnswer({ ok: true, ...readEnrolment(body, domain) });
   });
 }
 
-export function signInWithPasskey(gateway: Gateway, exchange: Exchange): Promise<Response> {
+export function signInWithPasskey(gateway: Gateway, exchange: Exchange): Promise<Answer> {
   const { request, context } = exchange;
   context.via = "passkey";
   return exchange.decide("login", async () => {
@@ -56,10 +53,8 @@ export function signInWithPasskey(gateway: Gateway, exchange: Exchange): Promise
     const { readAssertion } = await import("./assertion.js");
     const assertion = readAssertion(body, domain, pageOriginOf(request, context));
     const browserId = BROWSER_COOKIE.read(request.headers.cookie);
-    return jsonResponse(
-      {},
-      await gateway.loginWithPasskey(context, assertion, browserId),
-      BROWSER_COOKIE.clear,
-    );
+    const setCookie = await gateway.loginWithPasskey(context, assertion, browserId);
+    // The browser keeps its id, since a prompt in another tab may still be waiting.
+    return jsonAnswer({ ok: true }, { "set-cookie": setCookie });
   });
 }

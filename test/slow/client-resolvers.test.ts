@@ -2,7 +2,7 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { describe, expect, onTestFinished, test } from "vitest";
 import Regions from "../../src/client/index.js";
-import { CALLER, dnsRegistry, verdict } from "../support/callers.js";
+import { AUTHORITY, advance, CALLER, dnsRegistry, verdict } from "../support/callers.js";
 import { freePort } from "../support/process.js";
 
 const [FORMERR, SERVFAIL, NXDOMAIN, NOTIMP, REFUSED] = [1, 2, 3, 4, 5];
@@ -123,6 +123,46 @@ test.each([
   expect(registry.server.queries).toEqual([]);
 });
 
+describe("with dnssec, an answer that is not validated", () => {
+  const AUTHENTIC = 0x20;
+
+  /** A caller is cached from a validated answer, and then the resolver stops validating. */
+  async function cachedCaller() {
+    const registry = await dnsRegistry();
+    let validates = true;
+    const { address } = await udpResolver(registry, (_, correct) => {
+      if (validates) correct[3] |= AUTHENTIC;
+      return correct;
+    });
+    const regions = Regions(registry.settings({ resolvers: address, dnssec: true, stale_if_error: 3600 }));
+    const check = () => verdict(regions.verify(registry.token()));
+    expect(await check()).toBe("ok");
+    validates = false;
+    advance(61_000);
+    return { registry, check };
+  }
+
+  test("is an outage if it confirms the cached entry", async () => {
+    expect(await (await cachedCaller()).check()).toBe("ok");
+  });
+
+  test.each([
+    ["denies the name", (registry) => registry.withdraw("london1/api")],
+    ["has no records", (registry) => registry.publish("london1/api")],
+    ["is the wildcard's", (registry) => registry.publish("london1/api", "none")],
+    ["denies the region", (registry) => registry.withdraw("london1")],
+    ["says inactive", (registry) => registry.enrol("london1/api", { active: false })],
+    ["has another key", (registry) => registry.enrol("london1/api", { publickey: AUTHORITY.publicKey })],
+  ])("evicts the cached entry if it %s", async (_, revoke) => {
+    const { registry, check } = await cachedCaller();
+    revoke(registry);
+    expect(await check()).toBe("registry_unreachable");
+    registry.enrol("london1/api");
+    advance(2000);
+    expect(await check()).toBe("registry_unreachable");
+  });
+});
+
 describe("over UDP alone", () => {
   test("an entry takes one query, with EDNS", async () => {
     const registry = await dnsRegistry();
@@ -147,13 +187,31 @@ describe("over UDP alone", () => {
     expect(await verdict(verify(registry, [resolver], 1000))).toBe("ok");
   });
 
-  test("a reply with another id is ignored", async () => {
+  const flip = (at, bits) => (stray) => {
+    stray[at < 0 ? stray.length + at : at] ^= bits;
+    return stray;
+  };
+
+  test.each([
+    ["another id", flip(0, 1)],
+    ["no QR bit", flip(2, 0x80)],
+    ["another opcode", flip(2, 0x20)],
+    ["another name", flip(13, 1)],
+    ["another type", flip(-3, 1)],
+    ["another class", flip(-1, 2)],
+    ["no question", (stray) => stray.subarray(0, 12).fill(0, 4)],
+    ["half a question", (stray) => stray.subarray(0, 20)],
+  ])("a denial with %s is ignored", async (_, spoil) => {
     const registry = await dnsRegistry();
     const resolver = await udpResolver(registry, ({ reply }, correct) => {
-      const stray = reply(NXDOMAIN);
-      stray[0] ^= 1;
-      return [stray, correct];
+      return [spoil(reply(NXDOMAIN)), correct];
     });
+    expect(await verdict(verify(registry, [resolver]))).toBe("ok");
+  });
+
+  test("the question may come back in another letter case", async () => {
+    const registry = await dnsRegistry();
+    const resolver = await udpResolver(registry, (_, correct) => flip(14, 0x20)(correct));
     expect(await verdict(verify(registry, [resolver]))).toBe("ok");
   });
 });
