@@ -18,7 +18,7 @@ public static class CallerExtensions
 
     /// <summary>Requires a caller who matches one of the patterns of an <see cref="AllowList"/>.</summary>
     /// <param name="policy">The policy to add the requirement to.</param>
-    /// <param name="patterns">Patterns such as <c>london1/api</c> or <c>*/video-ingest</c>.</param>
+    /// <param name="patterns">Patterns such as <c>prod/api</c> or <c>staff/*</c>.</param>
     public static AuthorizationPolicyBuilder RequireCaller(
         this AuthorizationPolicyBuilder policy, params IEnumerable<string> patterns) =>
         policy.RequireCaller(new AllowList(patterns));

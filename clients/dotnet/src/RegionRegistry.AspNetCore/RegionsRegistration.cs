@@ -3,6 +3,7 @@ using Microsoft.Extensions.DependencyInjection;
 using Microsoft.Extensions.DependencyInjection.Extensions;
 using Microsoft.Extensions.Hosting;
 using Microsoft.Extensions.Options;
+using RegionRegistry.Input;
 
 namespace RegionRegistry.AspNetCore;
 
@@ -27,11 +28,31 @@ internal static class RegionsRegistration
         ArgumentNullException.ThrowIfNull(configure);
         services.Configure(scheme, configure);
         services.TryAddKeyedSingleton(scheme, (provider, _) => CreateClient(provider, scheme));
-        services.AddSingleton<IHostedService>(provider => new StartupCheck(provider, scheme));
+        CheckAtStart(services, provider => provider.GetRequiredKeyedService<Regions>(scheme));
         if (scheme == RegionsDefaults.AuthenticationScheme)
         {
             services.TryAddSingleton(provider => provider.GetRequiredKeyedService<Regions>(scheme));
         }
+    }
+
+    /// <summary>Gets a client when the host starts, so that bad options stop the start and not a request.</summary>
+    public static void CheckAtStart(IServiceCollection services, Func<IServiceProvider, Regions> getClient) =>
+        services.AddSingleton<IHostedService>(provider => new StartupCheck(() => getClient(provider)));
+
+    public static Regions GetSigner(IServiceProvider provider, string scheme)
+    {
+        // The default client is found without a key, since an application may register its own.
+        var regions = scheme == RegionsDefaults.AuthenticationScheme
+            ? provider.GetService<Regions>()
+            : provider.GetKeyedService<Regions>(scheme);
+        return regions switch
+        {
+            null => throw Settings.Invalid(
+                $"AddRegionsSigning finds no scheme {Messages.Quote(scheme)}; call AddRegions, or name another scheme"),
+            { CanSign: false } => throw Settings.Invalid(
+                $"AddRegionsSigning needs WhoAmI in the options of the scheme {Messages.Quote(scheme)}"),
+            _ => regions,
+        };
     }
 
     private static Regions CreateClient(IServiceProvider provider, string scheme)
@@ -48,11 +69,9 @@ internal static class RegionsRegistration
 
     private sealed record BoundSection(string Scheme, string? Path);
 
-    /// <summary>Makes the client when the host starts, so that bad options stop the start and not a request.</summary>
-    private sealed class StartupCheck(IServiceProvider provider, string scheme) : IHostedService
+    private sealed class StartupCheck(Func<Regions> getClient) : IHostedService
     {
-        public Task StartAsync(CancellationToken cancellationToken) =>
-            Task.FromResult(provider.GetRequiredKeyedService<Regions>(scheme));
+        public Task StartAsync(CancellationToken cancellationToken) => Task.FromResult(getClient());
 
         public Task StopAsync(CancellationToken cancellationToken) => Task.CompletedTask;
     }

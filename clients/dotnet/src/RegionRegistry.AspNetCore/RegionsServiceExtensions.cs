@@ -67,9 +67,24 @@ public static class RegionsServiceExtensions
     /// <summary>Signs each request of an HTTP client with a <see cref="RegionsSigningHandler"/>.</summary>
     /// <param name="builder">The result of <c>AddHttpClient</c>.</param>
     /// <param name="audience">Whom the tokens are for.</param>
-    public static IHttpClientBuilder AddRegionsSigning(this IHttpClientBuilder builder, string? audience = null) =>
-        builder.AddHttpMessageHandler(provider =>
-            new RegionsSigningHandler(provider.GetRequiredService<Regions>(), audience));
+    public static IHttpClientBuilder AddRegionsSigning(this IHttpClientBuilder builder, string? audience) =>
+        builder.AddRegionsSigning(audience, RegionsDefaults.AuthenticationScheme);
+
+    /// <summary>Signs each request of an HTTP client with a <see cref="RegionsSigningHandler"/>.</summary>
+    /// <param name="builder">The result of <c>AddHttpClient</c>.</param>
+    /// <param name="audience">Whom the tokens are for.</param>
+    /// <param name="scheme">
+    /// The scheme whose <see cref="RegionsOptions.WhoAmI"/> signs. Without one, the start fails.
+    /// </param>
+    public static IHttpClientBuilder AddRegionsSigning(
+        this IHttpClientBuilder builder, string? audience = null, string scheme = RegionsDefaults.AuthenticationScheme)
+    {
+        ArgumentNullException.ThrowIfNull(builder);
+        ArgumentException.ThrowIfNullOrEmpty(scheme);
+        RegionsRegistration.CheckAtStart(builder.Services, provider => RegionsRegistration.GetSigner(provider, scheme));
+        return builder.AddHttpMessageHandler(provider =>
+            new RegionsSigningHandler(RegionsRegistration.GetSigner(provider, scheme), audience));
+    }
 
     private static AuthenticationBuilder AddScheme(AuthenticationBuilder builder, string scheme)
     {

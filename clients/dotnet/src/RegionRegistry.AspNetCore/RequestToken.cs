@@ -1,6 +1,8 @@
 using System.Text;
 using Microsoft.AspNetCore.Http;
 using Microsoft.AspNetCore.Http.Features;
+using Microsoft.AspNetCore.SignalR;
+using Microsoft.Extensions.Primitives;
 
 namespace RegionRegistry.AspNetCore;
 
@@ -9,36 +11,32 @@ internal static class RequestToken
 {
     private const string BearerPrefix = "Bearer ";
 
-    /// <summary>The query comes first, because a bearer token beside it is probably meant for someone else.</summary>
-    public static string? FromQueryOrHeader(HttpRequest request)
-    {
-        var query = request.Query["signedObject"];
-        if (query.Count > 1)
-        {
-            throw new RegionException(RegionErrorCodes.TokenMalformed, "signedObject is given more than once");
-        }
+    public static bool IsInHead(HttpRequest request) => FindInHead(request).Count > 0;
 
-        var header = request.Headers.Authorization.FirstOrDefault() ?? "";
-        var isBearer = header.StartsWith(BearerPrefix, StringComparison.OrdinalIgnoreCase);
-        return query.FirstOrDefault() ?? (isBearer ? header[BearerPrefix.Length..] : null);
-    }
+    public static string? FromHead(HttpRequest request) => FindInHead(request) is { Count: <= 1 } found
+        ? found.FirstOrDefault()
+        : throw new RegionException(RegionErrorCodes.TokenMalformed, "the URL gives a token more than once");
 
     /// <summary>
-    /// The body as a token, bare or in JSON quotes. The endpoint can still read the body afterwards. A body of unknown
-    /// length is read only if it is plain text, so that authentication never waits on a stream such as gRPC's.
+    /// A body of unknown length counts only if it is plain text, so that authentication never waits on a stream such
+    /// as gRPC's.
     /// </summary>
+    public static bool MayBeInBody(HttpRequest request) => request.ContentLength is { } length
+        ? length > 0
+        : request.HttpContext.Features.Get<IHttpRequestBodyDetectionFeature>()?.CanHaveBody == true
+            && request.ContentType?.StartsWith("text/plain", StringComparison.OrdinalIgnoreCase) != false;
+
+    /// <summary>The body as a token, bare or in JSON quotes. The endpoint can still read the body afterwards.</summary>
     public static async Task<string?> FromBodyAsync(HttpRequest request)
     {
+        if (!MayBeInBody(request))
+        {
+            return null;
+        }
+
         if (request.ContentLength > Regions.MaxTokenLength)
         {
             throw TooLarge();
-        }
-
-        var isChunkedText = request.HttpContext.Features.Get<IHttpRequestBodyDetectionFeature>()?.CanHaveBody == true
-            && request.ContentType?.StartsWith("text/plain", StringComparison.OrdinalIgnoreCase) != false;
-        if (request.ContentLength is 0 || (request.ContentLength is null && !isChunkedText))
-        {
-            return null;
         }
 
         var buffer = new byte[(request.ContentLength ?? Regions.MaxTokenLength) + 1];
@@ -55,6 +53,26 @@ internal static class RequestToken
         var text = Encoding.UTF8.GetString(buffer, 0, length).TrimStart('\ufeff').Trim();
         return text is ['"', .. var quoted, '"'] ? quoted : text;
     }
+
+    /// <summary>Our own places come first, because a bearer token beside them is probably for someone else.</summary>
+    private static StringValues FindInHead(HttpRequest request)
+    {
+        // A browser cannot set a header on a WebSocket or an event stream, so SignalR's client uses the query.
+        var isHub = request.HttpContext.GetEndpoint()?.Metadata.GetMetadata<HubMetadata>() is not null;
+        StringValues[] places =
+        [
+            request.Query["signedObject"],
+            Bearer(request.Headers["Region-Authorization"]),
+            Bearer(request.Headers.Authorization),
+            isHub ? request.Query["access_token"] : default,
+        ];
+        return Array.Find(places, place => place.Count > 0);
+    }
+
+    private static StringValues Bearer(StringValues header) =>
+        header is [{ } first, ..] && first.StartsWith(BearerPrefix, StringComparison.OrdinalIgnoreCase)
+            ? new StringValues(first[BearerPrefix.Length..])
+            : default;
 
     private static RegionException TooLarge() => new(
         RegionErrorCodes.TokenMalformed,

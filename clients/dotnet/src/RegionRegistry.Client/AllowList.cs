@@ -4,7 +4,7 @@ using RegionRegistry.Input;
 namespace RegionRegistry;
 
 /// <summary>Says which callers may call.</summary>
-/// <example><code>new AllowList("london1/api", "*/video-ingest", "users/user_*")</code></example>
+/// <example><code>new AllowList("prod/api", "prod/billing-*", "staff/*")</code></example>
 public sealed class AllowList
 {
     private const int MaxWildcardsPerName = 2;
@@ -46,7 +46,7 @@ public sealed class AllowList
         text?.Trim().Split('/') is [var region, var capability] && IsNamePattern(region) && IsNamePattern(capability)
             ? (region, capability)
             : throw Settings.Invalid(
-                $"{Messages.Quote(text ?? "")} is not a REGION/CAPABILITY pattern, such as london1/api or staff/*");
+                $"{Messages.Quote(text ?? "")} is not a REGION/CAPABILITY pattern, such as prod/api or staff/*");
 
     private static bool IsNamePattern(string text) =>
         Names.IsLabel(text.Replace('*', '_')) && text.AsSpan().Count('*') <= MaxWildcardsPerName;

@@ -11,4 +11,7 @@ public sealed class RegionException(string code, string message, Exception? inne
 {
     /// <summary>One of <see cref="RegionErrorCodes"/>. The Node client gives the same string.</summary>
     public string Code { get; } = code;
+
+    /// <summary>The thumbprints of the caller's keys by an answer that was not validated, if there was one.</summary>
+    internal string[]? UnvalidatedKeys { get; set; }
 }

@@ -43,6 +43,10 @@ public sealed class Regions
         _verifier = new TokenVerifier(options);
     }
 
+    internal bool CanSign => _signer is not null;
+
+    private TokenSigner Signer => _signer ?? throw Settings.Invalid("WhoAmI is not set, so this client cannot sign");
+
     /// <summary>Signs data as <see cref="RegionsOptions.WhoAmI"/>.</summary>
     /// <param name="data">Anything that System.Text.Json can write.</param>
     /// <param name="audience">Whom the token is for. A verifier that has an audience accepts no other.</param>
@@ -50,8 +54,23 @@ public sealed class Regions
     /// <returns>The token, which is a compact JWS.</returns>
     /// <exception cref="RegionException">The client has no identity, or the data cannot be signed.</exception>
     public string Sign(object? data, string? audience = null, TimeSpan? lifetime = null) =>
-        _signer?.Sign(data, audience, lifetime)
-        ?? throw Settings.Invalid("WhoAmI is not set, so this client cannot sign");
+        Signer.Sign(data, audience, lifetime);
+
+    /// <summary>Signs data as <see cref="RegionsOptions.WhoAmI"/>, with any kind of key.</summary>
+    /// <param name="data">Anything that System.Text.Json can write.</param>
+    /// <param name="audience">Whom the token is for. A verifier that has an audience accepts no other.</param>
+    /// <param name="lifetime">How long the token lasts. The default is 60 seconds.</param>
+    /// <param name="cancellationToken">Ends the wait for <see cref="IdentityOptions.Sign"/>.</param>
+    /// <returns>The token, which is a compact JWS.</returns>
+    /// <exception cref="RegionException">
+    /// The client has no identity or a wrong key, or the data cannot be signed.
+    /// </exception>
+    public async Task<string> SignAsync(
+        object? data,
+        string? audience = null,
+        TimeSpan? lifetime = null,
+        CancellationToken cancellationToken = default) =>
+        await Signer.SignAsync(data, audience, lifetime, cancellationToken).ConfigureAwait(false);
 
     /// <summary>Says who signed a token, and what they signed.</summary>
     /// <param name="token">The token as it was received.</param>

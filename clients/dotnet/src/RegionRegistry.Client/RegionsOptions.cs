@@ -5,6 +5,8 @@ namespace RegionRegistry;
 /// <summary>The options of a <see cref="Regions"/> client, which reads them once, when it is made.</summary>
 public sealed class RegionsOptions
 {
+    internal static readonly TimeSpan DefaultTolerance = TimeSpan.FromSeconds(30);
+
     /// <summary>Who this client signs as. Leave it out to verify only.</summary>
     public IdentityOptions? WhoAmI { get; set; }
 
@@ -21,7 +23,7 @@ public sealed class RegionsOptions
     public IList<string>? Allow { get; set; }
 
     /// <summary>How long after its expiry a token still counts, for clock skew. The default is 30 seconds.</summary>
-    public TimeSpan ExpiryTolerance { get; set; } = TimeSpan.FromSeconds(30);
+    public TimeSpan ExpiryTolerance { get; set; } = DefaultTolerance;
 
     /// <summary>How far ahead a token may expire. The default is 5 minutes.</summary>
     public TimeSpan MaxLifetime { get; set; } = TimeSpan.FromMinutes(5);
@@ -35,7 +37,10 @@ public sealed class RegionsOptions
     /// <summary>A store of used tokens that replicas share. Setting it turns replay protection on.</summary>
     public IReplayStore? ReplayStore { get; set; }
 
-    /// <summary>How signed data becomes JSON. By default, members keep the names that they have in C#.</summary>
+    /// <summary>
+    /// How signed data becomes JSON. By default, members keep the names that they have in C#. A trimmed program needs
+    /// the options of a generated <c>JsonSerializerContext</c> here, to sign its own types.
+    /// </summary>
     public JsonSerializerOptions? SerializerOptions { get; set; }
 
     /// <summary>The clock for expiry and for the cache. Timeouts always run on the system's clock.</summary>

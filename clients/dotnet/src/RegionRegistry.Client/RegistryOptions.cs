@@ -11,7 +11,9 @@ public sealed class RegistryOptions
     /// <summary>The registry's public key as PEM, or several keys while it rotates.</summary>
     public IList<string> PublicKeys { get; set; } = [];
 
-    /// <summary>The paths of files that each hold one more public key of the registry.</summary>
+    /// <summary>
+    /// The paths of files that hold more public keys of the registry. They are followed as they change.
+    /// </summary>
     public IList<string> PublicKeyFiles { get; set; } = [];
 
     /// <summary>The <c>iss</c> that entries must carry, if they carry one. For DNS, the default is the host.</summary>
@@ -28,6 +30,12 @@ public sealed class RegistryOptions
 
     /// <summary>The DNS servers to ask, as <c>ADDR</c> or <c>ADDR:PORT</c>. The default is the system's.</summary>
     public IList<string> Resolvers { get; set; } = [];
+
+    /// <summary>
+    /// Whether to accept only DNS answers that the resolver marks as validated. The mark is not signed, so it is worth
+    /// something only from a resolver on the same host or over a trusted link.
+    /// </summary>
+    public bool Dnssec { get; set; }
 
     /// <summary>A registry document as JSON text. With it, no lookup is made, whatever the URL is.</summary>
     public string? Data { get; set; }

@@ -1,4 +1,5 @@
 using System.Net;
+using RegionRegistry.Replay;
 
 namespace RegionRegistry;
 
@@ -16,4 +17,7 @@ public sealed class VerifyOptions
     /// one does not turn away a new caller at another. Tokens without an address count as coming from one.
     /// </summary>
     public IPAddress? ClientAddress { get; init; }
+
+    /// <summary>What earlier checks of the same request have claimed from replay stores.</summary>
+    internal RequestClaims? Claims { get; init; }
 }

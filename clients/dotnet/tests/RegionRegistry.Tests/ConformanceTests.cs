@@ -5,7 +5,7 @@ using System.Text.Json.Serialization;
 
 namespace RegionRegistry.Tests;
 
-/// <summary>Runs docs/conformance.json, which docs/conformance.md describes.</summary>
+/// <summary>Runs docs/conformance.json, which docs/background/conformance.md describes.</summary>
 public sealed class ConformanceTests
 {
     private static readonly JsonSerializerOptions SnakeCase = new()
@@ -24,6 +24,7 @@ public sealed class ConformanceTests
     {
         var given = Cases[name];
         using var server = new TxtServer { Records = new(given.Txt), Rcode = given.Rcode };
+        server.IsValidated = owner => given.Validated?.Contains(owner) == true;
         using var http = new FakeHttpHandler(request => Answer(given.Http, request));
 
         var verification = VerifyAsync(given, server, http);
@@ -34,6 +35,11 @@ public sealed class ConformanceTests
             var caller = await verification;
             Assert.Equal(expected with { Body = caller.Body }, caller);
             Assert.Equal(Canonical(expected.Body), Canonical(caller.Body));
+        }
+
+        if (given.Fingerprint is { } fingerprint)
+        {
+            Assert.Equal(fingerprint, (await verification).Fingerprint);
         }
     }
 
@@ -59,6 +65,7 @@ public sealed class ConformanceTests
                 Issuer = registry.Issuer,
                 Data = registry.Data,
                 AllowUnsigned = registry.AllowUnsigned,
+                Dnssec = registry.Dnssec,
                 Resolvers = { server.Address },
                 HttpHandler = http,
                 Timeout = TimeSpan.FromSeconds(30),
@@ -110,7 +117,8 @@ public sealed class ConformanceTests
             .ToDictionary(name => name, name => Canonical(value.GetProperty(name))))
         : JsonSerializer.Serialize(value);
 
-    private sealed record Registry(string Url, string[] Publickey, string? Issuer, string? Data, bool AllowUnsigned);
+    private sealed record Registry(
+        string Url, string[] Publickey, string? Issuer, string? Data, bool AllowUnsigned, bool Dnssec);
 
     private sealed record HttpAnswer(
         string Url, HttpStatusCode Status, Dictionary<string, string>? Headers, string Body);
@@ -129,8 +137,10 @@ public sealed class ConformanceTests
         string? Replay,
         string[]? Earlier,
         Dictionary<string, string[]> Txt,
+        string[]? Validated,
         int? Rcode,
         HttpAnswer? Http,
         string Result,
+        string? Fingerprint,
         RegionResponse? Verified);
 }

@@ -2,7 +2,9 @@ using System.Net;
 using System.Security.Cryptography;
 using System.Security.Cryptography.X509Certificates;
 using Microsoft.AspNetCore.Builder;
+using Microsoft.AspNetCore.Connections.Features;
 using Microsoft.AspNetCore.Http;
+using Microsoft.AspNetCore.Http.Features;
 
 namespace RegionRegistry.Tests;
 
@@ -69,12 +71,55 @@ public sealed class HttpsTests : IDisposable
         }));
     }
 
-    private async Task<string> VerifyAgainst(RequestDelegate answer, X509Certificate2? certificate = null)
+    [Fact]
+    public async Task A_request_is_sent_again_when_the_server_resets_a_connection_that_was_idle()
+    {
+        _registry.Settings.CacheDuration = TimeSpan.Zero;
+        var resets = 0;
+        Assert.Equal("ok", await VerifyAgainst(times: 4, answer: http =>
+        {
+            if (http.Features.GetRequiredFeature<IConnectionItemsFeature>().Items.TryAdd("used", true))
+            {
+                return http.Response.WriteAsync(TestRegistry.Document());
+            }
+
+            Interlocked.Increment(ref resets);
+            return Reset(http);
+        }));
+        Assert.NotEqual(0, resets);
+    }
+
+    [Fact]
+    public async Task A_server_that_resets_every_connection_is_asked_twice()
+    {
+        var requests = 0;
+        Assert.Equal("registry_unreachable", await VerifyAgainst(http =>
+        {
+            Interlocked.Increment(ref requests);
+            return Reset(http);
+        }));
+        Assert.Equal(2, requests);
+    }
+
+    private static Task Reset(HttpContext http)
+    {
+        http.Features.GetRequiredFeature<IConnectionSocketFeature>().Socket.Close(timeout: 0);
+        return Task.CompletedTask;
+    }
+
+    /// <summary>Gives the verdict on the last of some tokens.</summary>
+    private async Task<string> VerifyAgainst(
+        RequestDelegate answer, X509Certificate2? certificate = null, int times = 1)
     {
         await using var app = Helpers.LoopbackHost(certificate).Build();
         app.Run(answer);
         await app.StartAsync();
         _registry.Settings.Url = _registry.Options.WhoAmI!.Registry = app.Urls.Single();
+        while (--times > 0)
+        {
+            await _registry.Client.VerifyAsync(_registry.Client.Sign(1));
+        }
+
         return await _registry.Client.VerifyAsync(_registry.Client.Sign(1)).Verdict();
     }
 }

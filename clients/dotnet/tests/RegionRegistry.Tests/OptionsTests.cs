@@ -1,6 +1,6 @@
 using System.Security.Cryptography;
 using System.Text;
-using RegionRegistry.Sources;
+using RegionRegistry.Dns;
 
 namespace RegionRegistry.Tests;
 
@@ -15,9 +15,9 @@ public sealed class OptionsTests : IDisposable
         ["line ends spelt out, in quotes"] = pem => $"\"{pem.ReplaceLineEndings("\\n")}\"",
         ["no BEGIN and END"] = pem => string.Concat(pem.Split('\n')[1..^1]),
         ["base64 over all of it"] = pem => Convert.ToBase64String(Encoding.ASCII.GetBytes(pem)),
-        ["SEC1 after EC PARAMETERS"] = pem => pem != PrivatePem ? pem
-            : "-----BEGIN EC PARAMETERS-----\nBggqhkjOPQMBBw==\n-----END EC PARAMETERS-----\n"
-                + TestRegistry.CallerKey.ExportECPrivateKeyPem(),
+        ["SEC1 after EC PARAMETERS"] = pem =>
+            "-----BEGIN EC PARAMETERS-----\nBggqhkjOPQMBBw==\n-----END EC PARAMETERS-----\n"
+            + (pem == PrivatePem ? TestRegistry.CallerKey.ExportECPrivateKeyPem() : pem),
     };
 
     /// <summary>Mistakes, by the code and the start of the message that each must give.</summary>
@@ -28,6 +28,16 @@ public sealed class OptionsTests : IDisposable
         ["invalid_settings: WhoAmI.Capability \"a.b\" is not"] = (_, me, _) => me.Capability = "a.b",
         ["invalid_settings: WhoAmI.Registry (hidden"] = (_, me, _) => me.Registry = PrivatePem,
         ["invalid_settings: WhoAmI has both"] = (_, me, _) => me.PrivateKeyFile = "api.key",
+        ["invalid_settings: WhoAmI has both PrivateKey and Key"] = (_, me, _) => me.Key = TestRegistry.CallerKey,
+        ["invalid_settings: WhoAmI has both a private key and PublicKey"] = (_, me, _) => me.PublicKey = PrivatePem,
+        ["invalid_settings: WhoAmI.PublicKey is missing"] = (_, me, _) =>
+            (me.PrivateKey, me.Sign) = (null, (data, _) => Task.FromResult(data)),
+        ["invalid_settings: WhoAmI.PrivateKey is missing"] = (_, me, _) =>
+            (me.PrivateKey, me.PrivateKeyFile) = ("", ""),
+        ["invalid_settings: AcceptableRegistries[0].Dnssec is set"] = (_, _, registry) =>
+            (registry.Dnssec, registry.Url) = (true, "https://registry.example.com"),
+        ["invalid_settings: AcceptableRegistries[0] has only empty values"] = (_, _, registry) =>
+            (registry.PublicKeys, registry.AllowUnsigned, registry.Data) = ([""], true, TestRegistry.Document()),
         ["invalid_file: cannot read (hidden"] = (_, me, _) => (me.PrivateKey, me.PrivateKeyFile) = (null, PrivatePem),
         ["invalid_key: WhoAmI.PrivateKey looks like a path"] = (_, me, _) => me.PrivateKey = "keys/api.key",
         ["invalid_key: WhoAmI.PrivateKey is cut short"] = (_, me, _) => me.PrivateKey = PrivatePem[..100],
@@ -108,6 +118,15 @@ public sealed class OptionsTests : IDisposable
         var error = Assert.Throws<RegionException>(() => _registry.Client);
         Assert.StartsWith(expected, $"{error.Code}: {error.Message}", StringComparison.Ordinal);
         Assert.DoesNotMatch("hunter2|MIG", error.ToString());
+    }
+
+    [Fact]
+    public async Task An_emptied_option_gives_way_to_the_one_that_stands_in_for_it()
+    {
+        _registry.Options.WhoAmI!.PrivateKeyFile = "";
+        (_registry.Settings.PublicKeyFiles, _registry.Settings.File, _registry.Settings.Data) = ([""], "", "");
+        _registry.Settings.Resolvers.Add("");
+        Assert.Equal("ok", await _registry.Client.VerifyAsync(_registry.Client.Sign(1)).Verdict());
     }
 
     [Fact]

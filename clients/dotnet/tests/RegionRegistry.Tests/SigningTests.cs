@@ -24,8 +24,9 @@ public sealed class SigningTests : IDisposable
         Assert.Matches(
             """^{"regionmeta":{"id":"london1","capability":"api","registry":"dns://registry.example.com"""
             + """
-                ","expires":1798000060000,"audience":"realtime","nonce":"[\w-]{16}"},"data":{"videoid":"abc"}}$
-                """,
+                ","expires":1798000060000,"audience":"realtime","nonce":"[\w-]{16}"},"exp":1798000090,
+                """
+            + "\"data\":{\"videoid\":\"abc\"}}$",
             Part(token, 1));
         var signed = Encoding.ASCII.GetBytes(token[..token.LastIndexOf('.')]);
         Assert.True(key.VerifyData(signed, Base64Url.DecodeFromChars(token.Split('.')[2]), new(digest)));
@@ -43,6 +44,18 @@ public sealed class SigningTests : IDisposable
         var caller = await _registry.Client.VerifyAsync(_registry.Client.Sign("é😀"));
 
         Assert.Equal("é😀", caller.Body.GetString());
+        Assert.Equal(Helpers.Fingerprint(Convert.FromBase64String(publicKey)), caller.Fingerprint);
+    }
+
+    [Theory]
+    [InlineData(1, 1798000031)]
+    [InlineData(1000, 1798000031)]
+    [InlineData(1001, 1798000032)]
+    public void The_standard_exp_is_the_expiry_and_30_seconds_rounded_up(int lifetime, long expected)
+    {
+        _registry.Options.ExpiryTolerance = TimeSpan.Zero;
+        var token = _registry.Client.Sign(1, lifetime: TimeSpan.FromMilliseconds(lifetime));
+        Assert.Equal(expected, JsonElement.Parse(Part(token, 1)).GetProperty("exp").GetInt64());
     }
 
     [Fact]

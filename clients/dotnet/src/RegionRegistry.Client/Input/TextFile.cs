@@ -9,11 +9,12 @@ internal static class TextFile
     public static FileStream Open(string path) =>
         new(path, FileMode.Open, FileAccess.Read, FileShare.ReadWrite | FileShare.Delete, bufferSize: 0);
 
-    public static string Read(string path, int maxBytes)
+    public static string Read(string path, int maxBytes, out bool isPipe)
     {
         try
         {
             using var file = Open(path);
+            isPipe = !file.CanSeek;
             return Decode(ReadBytes(file, maxBytes));
         }
         catch (Exception error) when (IsFileError(error))

@@ -22,12 +22,6 @@ internal static partial class PastedKey
         }
     }
 
-    public static T ReadFile<T>(string? path, string name, Func<string, T> parse)
-    {
-        var text = TextFile.Read(Settings.Required(path, name), MaxLength);
-        return Parse(text.Length > 0 ? text : " ", name, parse);
-    }
-
     /// <summary>
     /// Undoes what pasting does to a key: quotes, <c>\n</c> spelt out, folded lines, lost BEGIN and END lines, or
     /// base64 over the whole PEM text.

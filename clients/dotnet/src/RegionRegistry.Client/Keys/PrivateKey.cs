@@ -6,11 +6,11 @@ using Org.BouncyCastle.Security;
 
 namespace RegionRegistry.Keys;
 
-/// <summary>A key that signs, and its JWS algorithm. It never changes, so threads can share it.</summary>
-internal sealed record PrivateKey(string Algorithm, Func<byte[], byte[]> Sign)
+/// <summary>Reads a private key that is given as text.</summary>
+internal static class PrivateKey
 {
     /// <exception cref="FormatException">The text is not a PKCS#8 or SEC1 key of a supported type.</exception>
-    public static PrivateKey Parse(string text)
+    public static SigningKey Parse(string text)
     {
         var der = PastedKey.ToDer(text);
         try
@@ -21,12 +21,12 @@ internal sealed record PrivateKey(string Algorithm, Func<byte[], byte[]> Sign)
             {
                 var curve = PublicKey.FromSpki(ecdsa.ExportSubjectPublicKeyInfo())?.Curve
                     ?? throw new FormatException(PublicKey.Unsupported);
-                return new PrivateKey(curve.Algorithm, data => ecdsa.SignData(data, curve.Digest));
+                return new SigningKey(curve.Algorithm, data => ecdsa.SignData(data, curve.Digest));
             }
 
             return ImportOtherPkcs8(der) switch
             {
-                Ed25519PrivateKeyParameters key => new PrivateKey("EdDSA", data => SignEd25519(key, data)),
+                Ed25519PrivateKeyParameters key => new SigningKey("EdDSA", data => SignEd25519(key, data)),
                 not null => throw new FormatException(PublicKey.Unsupported),
                 null when PublicKey.FromSpki(der) is not null =>
                     throw new FormatException("is a public key; signing needs the private one"),

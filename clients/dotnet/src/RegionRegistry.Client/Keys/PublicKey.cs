@@ -6,6 +6,7 @@ using Org.BouncyCastle.Crypto;
 using Org.BouncyCastle.Crypto.Parameters;
 using Org.BouncyCastle.Math.EC.Rfc8032;
 using Org.BouncyCastle.Security;
+using Org.BouncyCastle.X509;
 using RegionRegistry.Tokens;
 
 namespace RegionRegistry.Keys;
@@ -18,6 +19,12 @@ internal abstract class PublicKey(string jwk)
 
     /// <summary>The key's RFC 7638 thumbprint, which is equal for equal keys.</summary>
     public string Thumbprint { get; } = Encode(SHA256.HashData(Encoding.UTF8.GetBytes(jwk)));
+
+    /// <summary>A short form for people to compare: the start of the SHA-256 of the key's usual DER, in hex.</summary>
+    public string Fingerprint => field ??= Convert.ToHexStringLower(SHA256.HashData(ToSpki()), 0, 8);
+
+    /// <summary>The JWS algorithm that the key signs with.</summary>
+    public string Algorithm => Curve?.Algorithm ?? "EdDSA";
 
     /// <summary>The curve of an ECDSA key, or null for an Ed25519 key.</summary>
     public virtual EcdsaCurve? Curve => null;
@@ -58,7 +65,15 @@ internal abstract class PublicKey(string jwk)
     }
 
     /// <summary>Whether this key signed the JWS. The key picks the algorithm, and the header must agree.</summary>
-    public abstract bool Verifies(Jws jws);
+    public bool Verifies(Jws jws) =>
+        // RFC 9864 gives EdDSA over Ed25519 a second name.
+        (jws.Algorithm is "Ed25519" ? "EdDSA" : jws.Algorithm) == Algorithm
+        && Verifies(jws.SigningInput, jws.Signature);
+
+    /// <summary>Whether this key made the signature, which is at fixed width.</summary>
+    public abstract bool Verifies(byte[] data, byte[] signature);
+
+    protected abstract byte[] ToSpki();
 
     private static string Encode(byte[] bytes) => Base64Url.EncodeToString(bytes);
 
@@ -75,18 +90,19 @@ internal abstract class PublicKey(string jwk)
 
         public override EcdsaCurve Curve => curve;
 
-        public override bool Verifies(Jws jws) =>
-            jws.Algorithm == curve.Algorithm && _key.VerifyData(jws.SigningInput, jws.Signature, curve.Digest);
+        public override bool Verifies(byte[] data, byte[] signature) => _key.VerifyData(data, signature, curve.Digest);
+
+        protected override byte[] ToSpki() => _key.ExportSubjectPublicKeyInfo();
     }
 
     private sealed class Ed25519Key(Ed25519PublicKeyParameters key) : PublicKey(
         $$"""{"crv":"Ed25519","kty":"OKP","x":"{{Encode(key.GetEncoded())}}"}""")
     {
-        // RFC 9864 gives EdDSA over Ed25519 a second name.
-        public override bool Verifies(Jws jws) =>
-            jws.Algorithm is "EdDSA" or "Ed25519"
-            && jws.Signature.Length == Ed25519.SignatureSize
-            && key.Verify(
-                Ed25519.Algorithm.Ed25519, null, jws.SigningInput, 0, jws.SigningInput.Length, jws.Signature, 0);
+        public override bool Verifies(byte[] data, byte[] signature) =>
+            signature.Length == Ed25519.SignatureSize
+            && key.Verify(Ed25519.Algorithm.Ed25519, null, data, 0, data.Length, signature, 0);
+
+        protected override byte[] ToSpki() =>
+            SubjectPublicKeyInfoFactory.CreateSubjectPublicKeyInfo(key).GetDerEncoded();
     }
 }

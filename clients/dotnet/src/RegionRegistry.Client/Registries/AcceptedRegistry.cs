@@ -1,3 +1,4 @@
+using RegionRegistry.Dns;
 using RegionRegistry.Input;
 using RegionRegistry.Keys;
 using RegionRegistry.Sources;
@@ -9,11 +10,14 @@ internal sealed class AcceptedRegistry
 {
     private static readonly TimeSpan MaxTimeout = TimeSpan.FromMinutes(1);
 
-    private readonly IRegistrySource _source;
-    private readonly EntryVerifier _verifier;
+    private static readonly EqualityComparer<PublicKey> ByThumbprint =
+        EqualityComparer<PublicKey>.Create((one, other) => one?.Thumbprint == other?.Thumbprint);
 
-    /// <summary>A local registry has no cache, so that a change to its file counts at once.</summary>
-    private readonly EntryCache? _cache;
+    private readonly IRegistrySource _source;
+    private readonly RegistryKeys _keys;
+    private readonly Func<PublicKey[], Trust> _createTrust;
+    private readonly Lock _lock = new();
+    private Trust _trust;
 
     public AcceptedRegistry(RegistryOptions? options, string name, TimeProvider clock)
     {
@@ -28,59 +32,98 @@ internal sealed class AcceptedRegistry
         var duration = Settings.InRange(options.CacheDuration, $"{name}.CacheDuration", TimeSpan.Zero, Settings.OneDay);
         var stale = Settings.InRange(options.StaleIfError, $"{name}.StaleIfError", TimeSpan.Zero, Settings.OneDay);
         var timeout = Settings.InRange(options.Timeout, $"{name}.Timeout", Settings.OneMillisecond, MaxTimeout);
-        var resolvers = (options.Resolvers ?? [])
-            .Select(text => Settings.Parse(text, $"{name}.Resolvers", DnsServers.Parse))
+        var resolvers = Settings.Items(options.Resolvers, $"{name}.Resolvers")
+            .Select(item => Settings.Parse(item.Text, $"{name}.Resolvers", DnsServers.Parse))
             .ToArray();
 
-        _source = options switch
+        _source = (Settings.NullIfEmpty(options.Data), Settings.NullIfEmpty(options.File)) switch
         {
-            { Data: not null, File: not null } => throw Settings.Invalid($"{name} has both Data and File; keep one"),
-            { Data: { } data } => RegistryDocument.Parse(Settings.Required(data, $"{name}.Data"), $"{name}.Data"),
-            { File: { } path } => new FileSource(Settings.Required(path, $"{name}.File")),
+            (not null, not null) => throw Settings.Invalid($"{name} has both Data and File; keep one"),
+            ({ } data, _) => RegistryDocument.Parse(data, $"{name}.Data"),
+            (_, { } path) => new FileSource(path),
             _ when Url.StartsWith(RegistryUrl.LocalPrefix, StringComparison.Ordinal) =>
                 throw Settings.Invalid($"{name} is local, so it needs Data or File"),
-            _ when host is not null => new DnsSource(host, new TxtResolver(resolvers, timeout), timeout),
+            _ when host is not null =>
+                new DnsSource(host, new TxtResolver(resolvers, timeout, options.Dnssec), timeout),
             _ => new HttpsSource(Url, options.HttpHandler, timeout),
         };
-
-        var keys = ReadKeys(options, name);
-        if (keys.Length == 0 && (!options.AllowUnsigned || _source is DnsSource))
+        if (options.Dnssec && _source is not DnsSource)
         {
-            var note = options.AllowUnsigned ? ", which DNS needs even with AllowUnsigned" : "";
+            throw Settings.Invalid($"{name}.Dnssec is set, but this registry is not read from DNS; remove it");
+        }
+
+        _keys = new RegistryKeys(options, name);
+        var allowUnsigned = options.AllowUnsigned;
+        if (_keys.IsEmpty && (!allowUnsigned || _source is DnsSource))
+        {
+            var note = allowUnsigned ? ", which DNS needs even with AllowUnsigned" : "";
             throw Settings.Invalid($"{name}.PublicKeys is empty; give the registry's public key{note}");
         }
 
-        _verifier = new EntryVerifier(keys, issuer, options.AllowUnsigned, clock);
-        _cache = _source is DnsSource or HttpsSource
-            ? new EntryCache(caller => LookUpAsync(caller).AsTask(), duration, stale, timeout, clock)
-            : null;
+        _createTrust = keys =>
+        {
+            var verifier = new EntryVerifier(keys, issuer, allowUnsigned, clock);
+
+            // A local registry has no cache, so that a change to its file counts at once.
+            return new Trust(keys, verifier, _source is DnsSource or HttpsSource
+                ? new EntryCache(caller => LookUpAsync(caller, verifier).AsTask(), duration, stale, timeout, clock)
+                : null);
+        };
+        _trust = _createTrust(_keys.Current());
     }
 
     public string Url { get; }
 
     /// <summary>A caller's entries if both are signed, active and unexpired. Anything else is thrown.</summary>
     public ValueTask<VerifiedEntries> GetAsync(
-        CallerId caller, Requester requester, CancellationToken cancellationToken) =>
-        _cache?.GetAsync(caller, requester, cancellationToken) ?? LookUpAsync(caller);
+        CallerId caller, Requester requester, CancellationToken cancellationToken)
+    {
+        var (_, verifier, cache) = CurrentTrust();
+        return cache?.GetAsync(caller, requester, cancellationToken) ?? LookUpAsync(caller, verifier);
+    }
 
     /// <inheritdoc cref="EntryCache.RefreshAsync"/>
     public ValueTask<VerifiedEntries> RefreshAsync(
         CallerId caller, Requester requester, VerifiedEntries tried, CancellationToken cancellationToken) =>
-        _cache?.RefreshAsync(caller, requester, tried, cancellationToken) ?? ValueTask.FromResult(tried);
+        CurrentTrust().Cache?.RefreshAsync(caller, requester, tried, cancellationToken) ?? ValueTask.FromResult(tried);
 
-    private static PublicKey[] ReadKeys(RegistryOptions options, string name) =>
-    [
-        .. (options.PublicKeys ?? []).Select((pem, index) =>
-            PastedKey.Parse(pem, $"{name}.PublicKeys[{index}]", ParseRegistryKey)),
-        .. (options.PublicKeyFiles ?? []).Select((path, index) =>
-            PastedKey.ReadFile(path, $"{name}.PublicKeyFiles[{index}]", ParseRegistryKey)),
-    ];
+    private Trust CurrentTrust()
+    {
+        lock (_lock)
+        {
+            var keys = _keys.Current();
+            if (!keys.AsSpan().SequenceEqual(_trust.Keys, ByThumbprint))
+            {
+                _trust = _createTrust(keys);
+            }
 
-    private static PublicKey ParseRegistryKey(string pem) =>
-        PublicKey.Parse(pem) is var key && key.Curve == EcdsaCurve.P521
-            ? key
-            : throw new FormatException("is not a P-521 key, and a registry signs with no other");
+            return _trust;
+        }
+    }
 
-    private async ValueTask<VerifiedEntries> LookUpAsync(CallerId caller) =>
-        _verifier.Verify(caller, await _source.LookUpAsync(caller).ConfigureAwait(false));
+    private async ValueTask<VerifiedEntries> LookUpAsync(CallerId caller, EntryVerifier verifier)
+    {
+        var found = await _source.LookUpAsync(caller).ConfigureAwait(false);
+        if (found.NotValidated is not { } failure)
+        {
+            return verifier.Verify(caller, found);
+        }
+
+        try
+        {
+            failure.UnvalidatedKeys = [.. verifier.Verify(caller, found).Keys.Select(key => key.Thumbprint)];
+        }
+        catch (RegionException)
+        {
+            failure.UnvalidatedKeys = [];
+        }
+
+        throw failure;
+    }
+
+    /// <summary>
+    /// The registry's keys, and all that has been concluded from them. It is replaced whole when the keys change, so
+    /// that no entry outlives the key that signed it.
+    /// </summary>
+    private sealed record Trust(PublicKey[] Keys, EntryVerifier Verifier, EntryCache? Cache);
 }

@@ -116,6 +116,12 @@ internal sealed class EntryCache(
 
     private static bool IsOutage(string code) => code == RegionErrorCodes.RegistryUnreachable;
 
+    /// <summary>
+    /// An answer that is not validated gives nothing, but can take away, so that no revoked key stays.
+    /// </summary>
+    private static bool WithdrawsKey(RegionException error, KnownCaller known) =>
+        error.UnvalidatedKeys is { } listed && !known.Entries.Keys.All(key => listed.Contains(key.Thumbprint));
+
     /// <summary>A negative age does not count, so that setting the clock back makes nothing last longer.</summary>
     private bool IsYoungerThan(double maxAgeMs, long since) =>
         clock.NowMs() - since is >= 0 and var age && age < maxAgeMs;
@@ -224,7 +230,7 @@ internal sealed class EntryCache(
             {
                 _misses.RecordMiss(requester);
             }
-            else if (IsOutage(error.Code))
+            else if (IsOutage(error.Code) && !WithdrawsKey(error, known))
             {
                 _known.Set(caller, known with { IsFailing = true });
             }

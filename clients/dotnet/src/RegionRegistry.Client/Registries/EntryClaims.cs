@@ -6,7 +6,7 @@ namespace RegionRegistry.Registries;
 /// <summary>The claims of a region's or a capability's entry that verification uses.</summary>
 internal sealed record EntryClaims(bool Active, double Expires, double Updated, string? Issuer, string[] PublicKeys)
 {
-    /// <summary>Which entry the claims say they are, as <c>london1</c> or <c>london1/api</c>.</summary>
+    /// <summary>Which entry the claims say they are, as <c>prod</c> or <c>prod/api</c>.</summary>
     public static string? ReadId(JsonElement claims)
     {
         var capability = claims.Member("capability"u8);

@@ -24,7 +24,11 @@ internal sealed record UnverifiedEntry(string? Id, EntryClaims? Claims, string? 
 }
 
 /// <summary>Every copy that a registry gave of a caller's two entries.</summary>
-internal sealed record LookupResult(IEnumerable<UnverifiedEntry> Region, IEnumerable<UnverifiedEntry> Capability)
+/// <param name="Region">The copies of the region's entry.</param>
+/// <param name="Capability">The copies of the capability's entry.</param>
+/// <param name="NotValidated">The error to give, if an answer had to be validated with DNSSEC and was not.</param>
+internal sealed record LookupResult(
+    IEnumerable<UnverifiedEntry> Region, IEnumerable<UnverifiedEntry> Capability, RegionException? NotValidated = null)
 {
     public static readonly LookupResult Empty = new([], []);
 }

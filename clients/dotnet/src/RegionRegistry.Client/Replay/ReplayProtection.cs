@@ -12,10 +12,17 @@ internal sealed class ReplayProtection(IReplayStore store, string scope)
 
     private readonly byte[] _scope = Encoding.UTF8.GetBytes(scope);
 
-    public async Task ClaimAsync(Token token, DateTimeOffset forgetAt, CancellationToken cancellationToken)
+    public Task ClaimAsync(
+        Token token, DateTimeOffset forgetAt, RequestClaims? earlier, CancellationToken cancellationToken)
     {
         // The key leaves the signature out, because anyone can derive a second valid ECDSA signature from the first.
         var key = Base64Url.EncodeToString(SHA256.HashData([.. _scope, .. token.Jws.EncodedPayload]));
+        return earlier?.Once(store, key, () => AskStoreAsync(key, forgetAt, cancellationToken))
+            ?? AskStoreAsync(key, forgetAt, cancellationToken);
+    }
+
+    private async Task AskStoreAsync(string key, DateTimeOffset forgetAt, CancellationToken cancellationToken)
+    {
         using var deadline = CancellationTokenSource.CreateLinkedTokenSource(cancellationToken);
         deadline.CancelAfter(StoreTimeout);
         bool isNew;

@@ -9,10 +9,10 @@ internal sealed class HttpsSource(string url, HttpMessageHandler? handler, TimeS
 {
     private const int MaxAnswerBytes = 256 * 1024;
 
-    private static readonly SocketsHttpHandler HttpsHandler = CreateHandler(useProxy: true);
+    /// <summary>Connections are replaced now and then, so that a change of the registry's address is noticed.</summary>
+    private static readonly Handlers Pooled = new(connectionLifetime: TimeSpan.FromMinutes(2));
 
-    /// <summary>Plain HTTP is allowed only because it stays on this machine, so it never goes to a proxy.</summary>
-    private static readonly SocketsHttpHandler LoopbackHandler = CreateHandler(useProxy: false);
+    private static readonly Handlers Unpooled = new(connectionLifetime: TimeSpan.Zero);
 
     public async ValueTask<LookupResult> LookUpAsync(CallerId caller)
     {
@@ -35,22 +35,23 @@ internal sealed class HttpsSource(string url, HttpMessageHandler? handler, TimeS
         }
     }
 
-    private static SocketsHttpHandler CreateHandler(bool useProxy) => new()
-    {
-        AllowAutoRedirect = false,
-        AutomaticDecompression = DecompressionMethods.All,
-        UseCookies = false,
-        UseProxy = useProxy,
-
-        // Connections are replaced now and then, so that a change of the registry's address is noticed.
-        PooledConnectionLifetime = TimeSpan.FromMinutes(2),
-    };
-
-    /// <summary>The body of a 200 answer, or null for a 404.</summary>
     private async Task<byte[]?> DownloadAsync(Uri address, CancellationToken deadline)
     {
-        var shared = address.Scheme == Uri.UriSchemeHttps ? HttpsHandler : LoopbackHandler;
-        using var client = new HttpClient(handler ?? shared, disposeHandler: false);
+        try
+        {
+            return await GetAsync(address, Pooled, deadline).ConfigureAwait(false);
+        }
+        catch (HttpRequestException error) when (error.InnerException is IOException)
+        {
+            // RFC 9112 §9.3.1: the server may have dropped an idle connection. If so, it has dropped the others too.
+            return await GetAsync(address, Unpooled, deadline).ConfigureAwait(false);
+        }
+    }
+
+    /// <summary>The body of a 200 answer, or null for a 404.</summary>
+    private async Task<byte[]?> GetAsync(Uri address, Handlers shared, CancellationToken deadline)
+    {
+        using var client = new HttpClient(handler ?? shared.For(address), disposeHandler: false);
         using var request = new HttpRequestMessage(HttpMethod.Get, address);
         request.Headers.Accept.Add(new("application/json"));
         using var response = await client.SendAsync(request, HttpCompletionOption.ResponseHeadersRead, deadline)
@@ -72,5 +73,24 @@ internal sealed class HttpsSource(string url, HttpMessageHandler? handler, TimeS
 
         await response.Content.LoadIntoBufferAsync(MaxAnswerBytes, deadline).ConfigureAwait(false);
         return await response.Content.ReadAsByteArrayAsync(deadline).ConfigureAwait(false);
+    }
+
+    private sealed class Handlers(TimeSpan connectionLifetime)
+    {
+        private readonly SocketsHttpHandler _https = Create(connectionLifetime, useProxy: true);
+
+        /// <summary>Plain HTTP is allowed only because it stays on this machine, so it never goes to a proxy.</summary>
+        private readonly SocketsHttpHandler _loopback = Create(connectionLifetime, useProxy: false);
+
+        public SocketsHttpHandler For(Uri address) => address.Scheme == Uri.UriSchemeHttps ? _https : _loopback;
+
+        private static SocketsHttpHandler Create(TimeSpan connectionLifetime, bool useProxy) => new()
+        {
+            AllowAutoRedirect = false,
+            AutomaticDecompression = DecompressionMethods.All,
+            UseCookies = false,
+            UseProxy = useProxy,
+            PooledConnectionLifetime = connectionLifetime,
+        };
     }
 }

@@ -23,9 +23,8 @@ internal sealed class TokenSigner
     private readonly string _region;
     private readonly string _capability;
     private readonly string _registry;
-    private readonly PrivateKey _key;
-    private readonly string _encodedHeader;
-    private readonly JsonSerializerOptions _serializerOptions;
+    private readonly Func<SigningKey> _currentKey;
+    private readonly DataSerializer _serializer;
     private readonly TimeProvider _clock;
 
     public TokenSigner(IdentityOptions identity, JsonSerializerOptions? serializerOptions, TimeProvider clock)
@@ -37,40 +36,61 @@ internal sealed class TokenSigner
         _registry = Whitespace.Trim(identity.Registry ?? "");
         Settings.Parse(_registry, "WhoAmI.Registry", RegistryUrl.Normalize);
 
-        _key = identity switch
-        {
-            { PrivateKeyFile: null } => PastedKey.Parse(identity.PrivateKey, "WhoAmI.PrivateKey", PrivateKey.Parse),
-            { PrivateKey: null } =>
-                PastedKey.ReadFile(identity.PrivateKeyFile, "WhoAmI.PrivateKeyFile", PrivateKey.Parse),
-            _ => throw Settings.Invalid("WhoAmI has both PrivateKey and PrivateKeyFile; keep one"),
-        };
-        _encodedHeader =
-            Base64Url.EncodeToString(Encoding.UTF8.GetBytes($$"""{"alg":"{{_key.Algorithm}}","typ":"JWT"}"""));
-
-        // The serializer counts the payload's own object and the innermost value as levels too.
-        _serializerOptions = new(serializerOptions ?? JsonSerializerOptions.Default) { MaxDepth = Jws.MaxDepth + 2 };
+        _currentKey = SigningKey.Of(identity);
+        _serializer = new DataSerializer(serializerOptions);
         _clock = clock;
     }
 
     public string Sign(object? data, string? audience, TimeSpan? lifetime)
+    {
+        var key = _currentKey();
+        var input = WriteSigningInput(key.Algorithm, data, audience, lifetime);
+        return Complete(input, key.Sign(Encoding.ASCII.GetBytes(input)));
+    }
+
+    public async Task<string> SignAsync(
+        object? data, string? audience, TimeSpan? lifetime, CancellationToken cancellationToken)
+    {
+        cancellationToken.ThrowIfCancellationRequested();
+        var key = _currentKey();
+        var input = WriteSigningInput(key.Algorithm, data, audience, lifetime);
+        var signature = await key.SignAsync(Encoding.ASCII.GetBytes(input), cancellationToken).ConfigureAwait(false);
+        return Complete(input, signature);
+    }
+
+    private static string Complete(string signingInput, byte[] signature)
+    {
+        var token = $"{signingInput}.{Base64Url.EncodeToString(signature)}";
+        try
+        {
+            // A token that verifiers would refuse for its size or depth is refused here, where it can be fixed.
+            Token.Parse(token);
+            return token;
+        }
+        catch (RegionException error)
+        {
+            throw CannotSign(error);
+        }
+    }
+
+    private static RegionException CannotSign(Exception error) =>
+        new(RegionErrorCodes.InvalidValue, $"cannot sign this data: {error.Message}", error);
+
+    private string WriteSigningInput(string algorithm, object? data, string? audience, TimeSpan? lifetime)
     {
         Settings.Optional(audience, nameof(audience));
         var span = Settings.InRange(
             lifetime ?? DefaultLifetime, nameof(lifetime), Settings.OneMillisecond, Settings.OneDay);
         try
         {
+            var header = Encoding.UTF8.GetBytes($$"""{"alg":"{{algorithm}}","typ":"JWT"}""");
             var payload = WritePayload(data, audience, _clock.NowMs() + (long)span.TotalMilliseconds);
-            var signingInput = $"{_encodedHeader}.{Base64Url.EncodeToString(payload)}";
-            var token = $"{signingInput}.{Base64Url.EncodeToString(_key.Sign(Encoding.ASCII.GetBytes(signingInput)))}";
-
-            // A token that verifiers would refuse for its size or depth is refused here, where it can be fixed.
-            Token.Parse(token);
-            return token;
+            return $"{Base64Url.EncodeToString(header)}.{Base64Url.EncodeToString(payload)}";
         }
-        catch (Exception error) when (error is RegionException or JsonException
-            or NotSupportedException or ArgumentException or InvalidOperationException)
+        catch (Exception error)
+            when (error is JsonException or NotSupportedException or ArgumentException or InvalidOperationException)
         {
-            throw new RegionException(RegionErrorCodes.InvalidValue, $"cannot sign this data: {error.Message}", error);
+            throw CannotSign(error);
         }
     }
 
@@ -91,8 +111,12 @@ internal sealed class TokenSigner
 
         json.WriteString("nonce", Base64Url.EncodeToString(RandomNumberGenerator.GetBytes(NonceBytes)));
         json.WriteEndObject();
+
+        // A stock JWT library reads only this, and should accept the token for as long as a verifier does by default.
+        json.WriteNumber(
+            "exp", (long)Math.Ceiling((expires + RegionsOptions.DefaultTolerance.TotalMilliseconds) / 1000));
         json.WritePropertyName("data");
-        JsonSerializer.Serialize(json, data, _serializerOptions);
+        _serializer.Write(json, data);
         json.WriteEndObject();
         json.Flush();
         return buffer.WrittenSpan;

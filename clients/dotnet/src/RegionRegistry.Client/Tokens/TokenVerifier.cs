@@ -4,10 +4,11 @@ using RegionRegistry.Replay;
 
 namespace RegionRegistry.Tokens;
 
-/// <summary>The rules for accepting a token, in the order that docs/wire-format.md gives.</summary>
+/// <summary>The rules for accepting a token, in the order that docs/background/wire-format.md gives.</summary>
 internal sealed class TokenVerifier
 {
     private readonly Dictionary<string, AcceptedRegistry> _registries = [];
+    private readonly SignatureCache _signatures = new();
     private readonly TimeSpan _tolerance;
     private readonly TimeSpan _maxLifetime;
     private readonly string? _audience;
@@ -52,25 +53,29 @@ internal sealed class TokenVerifier
         var registry = FindRegistry(token.Registry);
         var requester = Requester.Of(options?.ClientAddress);
         var entries = await registry.GetAsync(token.Caller, requester, cancellationToken).ConfigureAwait(false);
-        if (!entries.Keys.Any(key => key.Verifies(token.Jws)))
+        var signer = _signatures.FindSigner(token.Jws, entries.Keys);
+        if (signer is null)
         {
             // The caller may have rotated to a key that the cache does not have yet.
             var latest = await registry.RefreshAsync(token.Caller, requester, entries, cancellationToken)
                 .ConfigureAwait(false);
             var untried = latest.Keys.ExceptBy(entries.Keys.Select(key => key.Thumbprint), key => key.Thumbprint);
-            if (!untried.Any(key => key.Verifies(token.Jws)))
-            {
-                throw new RegionException(
-                    RegionErrorCodes.TokenSignature,
-                    $"the token is not signed by a key that the registry lists for {token.Caller}");
-            }
+            signer = _signatures.FindSigner(token.Jws, [.. untried]) ?? throw new RegionException(
+                RegionErrorCodes.TokenSignature,
+                $"the token is not signed by a key that the registry lists for {token.Caller}");
         }
 
         CheckExpiry(token);
         CheckAudience(token);
 
+        var caller = new RegionResponse(token.Caller.Region, token.Caller.Capability, registry.Url, token.Data)
+        {
+            Fingerprint = signer.Fingerprint,
+            AcceptedUntil = DateTimeOffset.FromUnixTimeMilliseconds(
+                (long)Math.Ceiling(token.Expires + _tolerance.TotalMilliseconds)),
+        };
+
         // The allow lists come before the replay store, so that a caller who is not allowed cannot fill it.
-        var caller = new RegionResponse(token.Caller.Region, token.Caller.Capability, registry.Url, token.Data);
         if (_allow?.Allows(caller) == false || options?.Allow?.Allows(caller) == false)
         {
             throw new RegionException(
@@ -79,9 +84,8 @@ internal sealed class TokenVerifier
 
         if (_replay is not null)
         {
-            var forgetAt = DateTimeOffset.FromUnixTimeMilliseconds(
-                (long)Math.Ceiling(token.Expires + _tolerance.TotalMilliseconds));
-            await _replay.ClaimAsync(token, forgetAt, cancellationToken).ConfigureAwait(false);
+            await _replay.ClaimAsync(token, caller.AcceptedUntil, options?.Claims, cancellationToken)
+                .ConfigureAwait(false);
 
             // A store forgets a token when it expires, which may have happened since the check above.
             CheckExpiry(token);

@@ -1,3 +1,5 @@
+using Microsoft.Extensions.Logging;
+
 namespace RegionRegistry.Tests.Support;
 
 internal sealed class FakeHttpHandler(Func<HttpRequestMessage, HttpResponseMessage> answer) : HttpMessageHandler
@@ -15,4 +17,24 @@ internal sealed class FakeReplayStore(Func<string, DateTimeOffset, Task<bool>> c
 
     public ValueTask<bool> TryClaimAsync(string key, DateTimeOffset expires, CancellationToken cancellationToken) =>
         new(claim(key, expires));
+}
+
+/// <summary>A log that is on and keeps nothing. HTTP logging leaves the body alone while the log is off.</summary>
+internal sealed class DiscardingLog : ILoggerProvider, ILogger
+{
+    public ILogger CreateLogger(string categoryName) => this;
+
+    public bool IsEnabled(LogLevel logLevel) => true;
+
+    public IDisposable? BeginScope<T>(T state)
+        where T : notnull => null;
+
+    public void Log<T>(
+        LogLevel logLevel, EventId eventId, T state, Exception? exception, Func<T, Exception?, string> formatter)
+    {
+    }
+
+    public void Dispose()
+    {
+    }
 }

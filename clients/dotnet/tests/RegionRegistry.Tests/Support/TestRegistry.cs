@@ -54,8 +54,8 @@ internal sealed class TestRegistry : IDisposable
         PrivateKey = (key ?? CallerKey).ExportPkcs8PrivateKeyPem(),
     };
 
-    public static string Capability(string publickey, long exp = Never) =>
-        SignEntry(new { region_id = "london1", capability = "api", publickey, active = true, exp });
+    public static string Capability(string publickey, long exp = Never, bool active = true) =>
+        SignEntry(new { region_id = "london1", capability = "api", publickey, active, exp });
 
     public static string Document(string? capability = null) =>
         $$"""{"regions":["{{RegionEntry}}"],"capabilities":["{{capability ?? ApiEntry}}"]}""";
@@ -74,11 +74,11 @@ internal sealed class TestRegistry : IDisposable
 
     public void Dispose() => Server.Dispose();
 
-    private static string SignEntry(object claims)
+    public static string SignEntry(object claims, ECDsa? key = null)
     {
         var input = string.Join('.', new[] { new { alg = "ES512" }, claims }
             .Select(part => Base64Url.EncodeToString(JsonSerializer.SerializeToUtf8Bytes(part))));
-        var signature = RegistryKey.SignData(Encoding.ASCII.GetBytes(input), HashAlgorithmName.SHA512);
+        var signature = (key ?? RegistryKey).SignData(Encoding.ASCII.GetBytes(input), HashAlgorithmName.SHA512);
         return $"{input}.{Base64Url.EncodeToString(signature)}";
     }
 }

@@ -31,6 +31,14 @@ internal sealed class TxtServer : IDisposable
 
     public bool RejectsEdns { get; set; }
 
+    /// <summary>
+    /// Says which names have validated answers. A reply shows it only if the query asks (RFC 6840 §5.8).
+    /// </summary>
+    public Func<string, bool> IsValidated { get; set; } = _ => false;
+
+    /// <summary>Runs before an answer is sent over UDP, with the answer, this server's socket and the client.</summary>
+    public Action<byte[], UdpClient, IPEndPoint> BeforeDatagram { get; set; } = (_, _, _) => { };
+
     /// <summary>Runs before each answer. A task that never ends makes the server silent.</summary>
     public Func<Task> BeforeAnswer { get; set; } = () => Task.CompletedTask;
 
@@ -79,7 +87,11 @@ internal sealed class TxtServer : IDisposable
         {
             var query = await _udp.ReceiveAsync();
             _ = Task.Run(async () =>
-                await _udp.SendAsync(await AnswerAsync(query.Buffer, false), query.RemoteEndPoint));
+            {
+                var answer = await AnswerAsync(query.Buffer, false);
+                BeforeDatagram(answer, _udp, query.RemoteEndPoint);
+                await _udp.SendAsync(answer, query.RemoteEndPoint);
+            });
         }
     }
 
@@ -117,12 +129,13 @@ internal sealed class TxtServer : IDisposable
 
         var texts = Records.GetValueOrDefault(name);
         var rcode = Rcode ?? (hasEdns && RejectsEdns ? 1 : texts is null ? 3 : 0);
+        var ad = IsValidated(name) ? query[3] & 0x20 : 0;
         var whole = Message(0x81, rcode == 0 ? texts ?? [] : []);
         return Damage(whole.Length <= maxSize ? whole : Message(0x83, []));
 
         byte[] Message(byte flags, string[] answers) =>
         [
-            query[0], query[1], flags, (byte)(0x80 | rcode), 0, 1, 0, (byte)answers.Length, 0, 0, 0, 0,
+            query[0], query[1], flags, (byte)(0x80 | ad | rcode), 0, 1, 0, (byte)answers.Length, 0, 0, 0, 0,
             .. query[HeaderLength..end],
             .. answers.SelectMany(TxtRecord),
         ];
