@@ -7,8 +7,8 @@ registry:
   # publickey_file: keys/registry.pub
 
 regions:
-  london1:
-    alias: London
+  prod:
+    alias: Production
     capabilities:
       api:
         publickey: |
@@ -18,7 +18,7 @@ regions:
           Evxjmp/QRw+Xl0Kzq3APxKL41b/kT2LsCv0jiaDK9HoBGzVKxBMb0cfKiuxzwUCw
           uTiZjieeXJJSDatXrSE=
           -----END PUBLIC KEY-----
-      video-ingest:
+      billing:
         exp: 2057-01-01 # The entry leaves DNS by itself at this time.
         publickey: |
           -----BEGIN PUBLIC KEY-----
@@ -28,15 +28,15 @@ regions:
           MIRqSHK6KuBTC5oG5sk=
           -----END PUBLIC KEY-----
 
-  users:
+  staff:
     alias: Staff
     capabilities:
       # Anyone can read a registry, so people get opaque names.
-      u-7f3a9c:
+      k7f3q9:
         publickey: |
           -----BEGIN PUBLIC KEY-----
           MFkwEwYHKoZIzj0CAQYIKoZIzj0DAQcDQgAElbgiU1R90AmpwtkPM6le74giZlJp
           nNjPHM6C6C6Rpc5yV6QfV6Qu7MvxsYmpK9V2P3jH6vYlyTzxwlBFQHwDOg==
           -----END PUBLIC KEY-----
-      u-21be04:
+      m2x8d4:
         active: false # Revoked: it is not published, and needs no key.

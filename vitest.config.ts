@@ -18,17 +18,15 @@ export default defineConfig({
           ...common,
           name: "unit",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/slow/**", "test/interop/**"],
+          exclude: ["test/slow/**", "test/model/**", "test/interop/**"],
         },
       },
       { test: { ...common, name: "slow", include: ["test/slow/**/*.test.ts"] } },
       {
-        // The quick tests play a few random sequences against each model, and this plays more.
         test: {
           ...common,
           name: "models",
-          include: ["test/model/{daemon,writers}.test.ts"],
-          env: { RUNS: process.env.RUNS ?? "40" },
+          include: ["test/model/*.test.ts"],
         },
       },
       { test: { ...common, name: "interop", include: ["test/interop/**/*.test.ts"] } },

@@ -41,6 +41,8 @@ export class ListingBuilder implements Listing {
   readonly sets = new Map<string, TxtRecord[]>();
   readonly blocked = new Map<string, string>();
   readonly delegations: string[] = [];
+  readonly dnames: string[] = [];
+  readonly faults: string[] = [];
   readonly #zone: string | undefined;
 
   /** `zone` is the name of the zone, whose own NS records are no delegation. */
@@ -56,6 +58,7 @@ export class ListingBuilder implements Listing {
 
   addOther(name: string, type: string): void {
     if (type === "CNAME") this.blocked.set(name, "a CNAME");
+    if (type === "DNAME") this.dnames.push(name);
     // A TXT record beside a zone cut is stored, but never served (RFC 1034 §4.2.1).
     if (type === "NS" && name !== this.#zone) {
       this.blocked.set(name, "a delegation to other name servers");

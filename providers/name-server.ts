@@ -1,7 +1,10 @@
 import { lookup } from "node:dns/promises";
 import { FLAG, OPCODE, RCODE, TYPE } from "../src/dns/codes.js";
 import { askTcp, askUdp, type Reply } from "../src/dns/exchange.js";
-import { readTxt } from "../src/dns/record.js";
+import type { Question } from "../src/dns/message.js";
+import { readSoa, readTxt } from "../src/dns/record.js";
+import { TsigFailure } from "../src/dns/tsig.js";
+import type { TsigKey } from "../src/dns/tsig-key.js";
 import { causeOf, printable } from "../src/error.js";
 import type { Address } from "../src/input/address.js";
 import { withDeadline } from "./deadline.js";
@@ -23,30 +26,44 @@ export class NameServer {
   readonly name: string;
   readonly #addresses: readonly Address[];
   #current = 0;
+  #key: TsigKey | undefined;
 
-  /** It is asked at the first of its addresses, and at the next whenever one does not reply. */
-  constructor(name: string, addresses: readonly Address[]) {
+  /**
+   * It is asked at the first of its addresses, and at the next whenever one does not reply. Queries are signed
+   * with `key` unless it turns that down, because a server with views picks one by the key.
+   */
+  constructor(name: string, addresses: readonly Address[], key?: TsigKey) {
     this.name = name;
     this.#addresses = addresses;
+    this.#key = key;
   }
 
   /** The texts that it serves at a name, or undefined if it gave no answer. */
   async textsAt(name: string, signal: AbortSignal): Promise<string[] | undefined> {
-    const reply = await this.#ask(name, signal);
+    return (await this.#dataAt({ name, type: TYPE.TXT }, signal))?.map(readTxt);
+  }
+
+  /** The serial of its copy of a zone, or undefined if it gave none. */
+  async serialOf(zone: string, signal: AbortSignal): Promise<number | undefined> {
+    const [soa] = (await this.#dataAt({ name: zone, type: TYPE.SOA }, signal)) ?? [];
+    return soa && readSoa(soa).serial;
+  }
+
+  async #dataAt(question: Question, signal: AbortSignal): Promise<Buffer[] | undefined> {
+    const reply = await this.#ask(question, signal);
     if (reply?.rcode !== RCODE.NOERROR && reply?.rcode !== RCODE.NXDOMAIN) return undefined;
     const isReferral = !(reply.flags & FLAG.AA) && reply.authorities.some(({ type }) => type === TYPE.NS);
     if (isReferral) return undefined;
-    return reply.answers.filter(({ type }) => type === TYPE.TXT).map(({ data }) => readTxt(data));
+    return reply.answers.filter(({ type }) => type === question.type).map(({ data }) => data);
   }
 
-  async #ask(name: string, signal: AbortSignal): Promise<Reply | undefined> {
-    const index = this.#current;
+  async #ask(question: Question, signal: AbortSignal): Promise<Reply | undefined> {
+    const [index, key] = [this.#current, this.#key];
     const address = this.#addresses[index];
     if (!address) return undefined;
-    const request = { flags: OPCODE.QUERY, question: { name, type: TYPE.TXT } };
     const ask = (over: typeof askUdp): Promise<Reply> =>
       withDeadline(
-        (deadline) => over(address, request, { signal: deadline }),
+        (deadline) => over(address, { flags: OPCODE.QUERY, question }, { signal: deadline, key }),
         this.name,
         QUERY_DEADLINE_MS,
         signal,
@@ -55,8 +72,12 @@ export class NameServer {
       const reply = await ask(askUdp).catch(() => undefined);
       // Most entries are too long for a datagram, and some networks pass only TCP.
       return reply && !(reply.flags & FLAG.TC) ? reply : await ask(askTcp);
-    } catch {
+    } catch (error) {
       signal.throwIfAborted();
+      if (error instanceof TsigFailure) {
+        this.#key = undefined;
+        return this.#ask(question, signal);
+      }
       this.#current = (index + 1) % this.#addresses.length;
       return undefined;
     }

@@ -1,73 +1,132 @@
 import pMap from "p-map";
 import { printable } from "../src/error.js";
 import type { Log } from "../src/log.js";
-import type { Change, Listing } from "../src/provider.js";
-import { WILDCARD_TEXT } from "../src/records/names.js";
+import type { Listing } from "../src/provider.js";
+import { decodeEntry } from "../src/records/entry.js";
+import { isWithin } from "../src/records/names.js";
 import type { NameServer } from "./name-server.js";
 import { pause } from "./pause.js";
+import type { RecentWrites } from "./recent-writes.js";
 
-/** A daemon never waits for propagation, so what it wrote is forgotten after this long. */
-const FORGET_AFTER_MS = 3_600_000;
 const QUERIES_AT_ONCE = 16;
+/** Another writer may change the zone during the wait, so it is read again after this many pauses. */
+const POLLS_PER_READ = 20;
 
-interface Expectation {
-  readonly since: number;
-  /** For each text that came or went, whether it should be served. */
-  readonly texts: Map<string, boolean>;
+export interface PropagationOptions {
+  readonly read: () => Promise<Listing>;
+  readonly writes: RecentWrites;
+  readonly revokedNames: Iterable<string>;
+  /** The pause between two questions to a server that is behind, in milliseconds. */
+  readonly poll: number;
+  readonly signal: AbortSignal;
+  readonly log: Log | undefined;
 }
 
-/** For a target that does not say when a write is live: remembers the writes, and asks the name servers. */
+const isEntry = (text: string): boolean => decodeEntry(text) !== undefined;
+
+/**
+ * One wait for a zone's name servers. Their answers are compared with what the target holds, so it does not
+ * matter which run wrote that. Only entries and our own writes count, since a wildcard may answer for any name.
+ */
 export class Propagation {
-  readonly #expected = new Map<string, Expectation>();
-  readonly #log: Log | undefined;
+  readonly #options: PropagationOptions;
+  readonly #changedNames: ReadonlySet<string>;
+  #listing: Listing;
+  #readAt = performance.now();
 
-  constructor(log?: Log) {
-    this.#log = log;
+  /** `listing` was read after the last write. */
+  constructor(listing: Listing, options: PropagationOptions) {
+    this.#listing = listing;
+    this.#options = options;
+    this.#changedNames = new Set([...options.revokedNames, ...options.writes.names]);
   }
 
-  get isDone(): boolean {
-    return this.#expected.size === 0;
+  get hasEntries(): boolean {
+    return this.#namesOfEntries(1).length > 0;
   }
 
-  noteWrite(batch: readonly Change[]): void {
-    for (const { name, before, after } of batch) {
-      const texts = this.#expected.get(name)?.texts ?? new Map<string, boolean>();
-      for (const record of before) if (!after.includes(record)) texts.set(record.text, false);
-      for (const record of after) {
-        if (!before.includes(record) || texts.has(record.text)) texts.set(record.text, true);
-      }
-      // A wildcard may go on giving this text for a name that has lost it.
-      if (texts.get(WILDCARD_TEXT) === false) texts.delete(WILDCARD_TEXT);
-      this.#expected.set(name, { since: performance.now(), texts });
-    }
+  /** Whether the zone holds an entry that this process wrote. No older copy has one with that signature. */
+  get hasNewRecord(): boolean {
+    const { writes } = this.#options;
+    return writes.names.some((name) =>
+      this.#textsAt(name).some((text) => writes.textsAt(name).includes(text) && isEntry(text)),
+    );
   }
 
-  /** A listing shows what became of a write that was never answered. */
-  noteRead({ sets }: Listing): void {
-    for (const [name, { since, texts }] of this.#expected) {
-      const listed = new Set(sets.get(name)?.map(({ text }) => text));
-      for (const text of texts.keys()) texts.set(text, listed.has(text));
-      if (performance.now() - since > FORGET_AFTER_MS) this.#expected.delete(name);
-    }
-  }
-
-  /** Resolves once every server gives out everything that was written. `poll` is in milliseconds. */
-  async waitFor(servers: readonly NameServer[], poll: number, signal: AbortSignal): Promise<void> {
-    for (const server of servers) {
-      const waitForName = async ([name, { texts }]: [string, Expectation]): Promise<void> => {
-        while (!isServed(texts, await server.textsAt(name, signal))) await pause(poll, signal);
-      };
-      try {
-        await pMap(this.#expected, waitForName, { concurrency: QUERIES_AT_ONCE, signal });
-      } catch (error) {
-        this.#log?.warn({}, `the name server ${printable(server.name)} was not seen to serve the changes`);
+  /** Waits for all of the servers at once, and logs each one that is still behind when the wait ends. */
+  async waitForEach(
+    servers: readonly NameServer[],
+    wait: (server: NameServer) => Promise<void>,
+  ): Promise<void> {
+    const waits = servers.map((server) =>
+      wait(server).catch((error: unknown) => {
+        this.#options.log?.warn(
+          {},
+          `the name server ${printable(server.name)} was not seen to serve the changes`,
+        );
         throw error;
-      }
-    }
-    this.#expected.clear();
+      }),
+    );
+    await Promise.allSettled(waits);
+    await Promise.all(waits);
   }
-}
 
-function isServed(expected: Expectation["texts"], served: readonly string[] | undefined): boolean {
-  return served !== undefined && [...expected].every(([text, wanted]) => served.includes(text) === wanted);
+  /** Waits until the server agrees at every name that is revoked, or that this process wrote. */
+  waitForChanges(server: NameServer): Promise<void> {
+    return this.#waitForNames(server, [...this.#changedNames]);
+  }
+
+  /** Waits until the server agrees on the first entries of the listing. */
+  waitForEntries(server: NameServer, limit: number): Promise<void> {
+    const others = this.#namesOfEntries(limit).filter((name) => !this.#changedNames.has(name));
+    return this.#waitForNames(server, others);
+  }
+
+  async pause(): Promise<void> {
+    const { poll, signal, read } = this.#options;
+    await pause(poll, signal);
+    if (performance.now() - this.#readAt < POLLS_PER_READ * poll) return;
+    this.#readAt = Infinity;
+    this.#listing = await read();
+    this.#readAt = performance.now();
+  }
+
+  async #waitForNames(server: NameServer, names: readonly string[]): Promise<void> {
+    const { signal } = this.#options;
+    const waitForName = async (name: string): Promise<void> => {
+      while (this.#isServable(name) && !this.#agrees(name, await server.textsAt(name, signal))) {
+        await this.pause();
+      }
+    };
+    await pMap(names, waitForName, { concurrency: QUERIES_AT_ONCE, signal });
+  }
+
+  #agrees(name: string, served: readonly string[] | undefined): boolean {
+    if (!served) return false;
+    const held = this.#textsAt(name);
+    const written = this.#options.writes.textsAt(name);
+    return [...held, ...served]
+      .filter((text) => held.includes(text) !== served.includes(text))
+      .every((text) => !written.includes(text) && !isEntry(text));
+  }
+
+  /** No wait helps a name that a foreign record hides. The pass reports those. */
+  #isServable(name: string): boolean {
+    const { blocked, delegations = [], dnames = [] } = this.#listing;
+    const isBelow = (owner: string): boolean => name !== owner && isWithin(name, owner);
+    return !blocked?.has(name) && !delegations.some(isBelow) && !dnames.some(isBelow);
+  }
+
+  #namesOfEntries(limit: number): string[] {
+    const names: string[] = [];
+    for (const name of this.#listing.sets.keys()) {
+      if (names.length === limit) break;
+      if (this.#textsAt(name).some(isEntry)) names.push(name);
+    }
+    return names;
+  }
+
+  #textsAt(name: string): string[] {
+    return this.#listing.sets.get(name)?.map(({ text }) => text) ?? [];
+  }
 }

@@ -22,6 +22,10 @@ export interface Listing {
   readonly blocked?: ReadonlyMap<string, string>;
   /** Names that the zone delegates to other name servers. */
   readonly delegations?: readonly string[];
+  /** Names with a DNAME, which sends every lookup below them elsewhere (RFC 6672). */
+  readonly dnames?: readonly string[];
+  /** What is wrong with the zone as a whole. A pass makes its changes all the same, and reports these. */
+  readonly faults?: readonly string[];
 }
 
 /**
@@ -34,6 +38,8 @@ export interface Change {
   readonly after: readonly TxtRecord[];
   /** The TTL of the whole set, for a provider that keeps only one. */
   readonly ttl: number;
+  /** Set if the change takes no key away, so that a provider may undo it if it harms the zone. */
+  readonly isReversible?: boolean;
 }
 
 /** Characters are those of the quoted, chunked form. A limit that is left out does not apply. */
@@ -62,8 +68,11 @@ export interface Limits {
 export interface Provider {
   readonly limits: Limits;
 
-  /** Resolves only with a listing that is known to be whole. */
-  read(signal: AbortSignal): Promise<Listing>;
+  /**
+   * Resolves with a listing that is known to be whole. A provider that cannot list the zone, but can look names
+   * up, may instead list only `knownNames`, with a fault that says so. Revocations then still go out.
+   */
+  read(signal: AbortSignal, knownNames?: () => Iterable<string>): Promise<Listing>;
 
   /**
    * Makes all of the changes or none. Throws {@link Rejected} or {@link Uncertain} where those fit;
@@ -80,11 +89,14 @@ export interface Provider {
   /** How many more units the zone's quota allows, if that can be known. Asked only before adding some. */
   room?(signal: AbortSignal): Promise<number | undefined>;
 
-  /** Ends a pass that ran through, for a provider that keeps more than TXT records. */
-  finish?(): Promise<void>;
+  /** Ends a pass that ran through, for a provider that has more to save or to check. */
+  finish?(signal?: AbortSignal): Promise<void>;
 
-  /** Resolves once the target's own name servers give out everything applied so far. */
-  settled?(signal: AbortSignal): Promise<void>;
+  /**
+   * Resolves once the target's name servers give out what it holds, whichever run wrote that. `revokedNames` are
+   * where they must have no entry. If the provider has no way to check, it resolves with the reason.
+   */
+  settled?(signal: AbortSignal, revokedNames?: Iterable<string>): Promise<string | undefined>;
 }
 
 /** The target refused something in the batch, and changed nothing. */

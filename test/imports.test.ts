@@ -2,52 +2,25 @@ import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 
-/** What any part may use. These import nothing but each other. */
-const BASE = ["src/error.ts", "src/log.ts", "src/files/", "src/yaml/", "src/input/"];
-const PROVIDER = "src/provider.ts";
+/** A part imports only from the rows below its own. docs/architecture.md shows the same rows. */
+const ROWS = [
+  ["cli", "index"],
+  ["daemon", "http", "manager", "gateway", "doctor"],
+  ["reconcile", "server"],
+  ["plan", "edit", "client", "state", "providers"],
+  ["registry", "signing", "dns"],
+  ["records", "yaml", "files", "provider"],
+  ["input", "error", "log"],
+];
 
-/** What else each part may import. docs/architecture.md shows the same table. */
-const ALLOWED = {
-  ...Object.fromEntries(BASE.map((part) => [part, []])),
-  "src/records/": [],
-  "src/registry/": ["src/records/"],
-  "src/signing/": ["src/records/"],
-  "src/state/": [PROVIDER, "src/server/saved-zone.ts", "src/records/", "src/registry/"],
-  "src/reconcile/": [PROVIDER, "src/plan/", "src/records/", "src/registry/", "src/signing/", "src/state/"],
-  "src/daemon/": [
-    "src/records/",
-    "src/registry/",
-    "src/signing/",
-    "src/state/",
-    "src/reconcile/",
-    "src/plan/",
-    PROVIDER,
-    "src/dns/",
-    "src/server/",
-  ],
-  "providers/": [PROVIDER, "src/signing/", "src/records/", "src/dns/"],
-  "src/server/": [PROVIDER, "src/records/", "src/dns/", "src/state/"],
-  "src/dns/": ["src/records/"],
-  "src/edit/": ["src/records/", "src/registry/"],
-  "src/plan/": [PROVIDER, "src/reconcile/recognise.ts", "src/records/", "src/registry/", "src/signing/"],
-  [PROVIDER]: ["src/records/"],
-  "src/client/": ["src/records/", "src/dns/"],
-  "src/http/": ["src/records/", "src/daemon/", "src/reconcile/", "src/plan/", PROVIDER],
-  "src/doctor/": ["src/records/", "src/registry/", "src/reconcile/", "src/plan/", PROVIDER, "src/dns/"],
-  "src/gateway/": ["src/records/", "src/client/"],
-  "src/manager/": [
-    "src/edit/",
-    "src/records/",
-    "src/registry/",
-    "src/reconcile/",
-    "src/plan/",
-    PROVIDER,
-    "src/signing/",
-    "src/client/",
-  ],
-  "src/index.ts": ["src/edit/", "src/records/", "src/registry/"],
-  "src/cli/": ["src/", "providers/"],
-};
+/** The only imports within a row. */
+const SIDEWAYS = ["http -> daemon", "input -> error"];
+
+/** The client ships as a small package of its own, so it takes no part of the publisher with it. */
+const CLIENT_MAY_IMPORT = ["records", "dns", "files", "input", "error", "log"];
+
+const partOf = (file) => file.replace(/^src\//, "").split(/[/.]/)[0];
+const rowOf = (part) => ROWS.findIndex((row) => row.includes(part));
 
 const sources = ["src", "providers"]
   .flatMap((root) => readdirSync(root, { recursive: true }).map((file) => join(root, file)))
@@ -59,14 +32,25 @@ const importsOf = ({ file, text }) =>
     join(dirname(file), path).replace(/\.js$/, ".ts"),
   );
 
-test("each part imports only what it may", () => {
-  const edges = sources.flatMap((source) => importsOf(source).map((imported) => [source.file, imported]));
-  const broken = edges.filter(([file, imported]) => {
-    const part = Object.keys(ALLOWED).find((prefix) => file.startsWith(prefix));
-    return !part || ![part, ...BASE, ...ALLOWED[part]].some((prefix) => imported.startsWith(prefix));
-  });
-  expect(edges).toContainEqual(["src/server/built-in.ts", PROVIDER]);
-  expect(broken).toEqual([]);
+const partImports = new Map(sources.map(({ file }) => [partOf(file), new Set()]));
+for (const source of sources) {
+  const part = partOf(source.file);
+  for (const imported of importsOf(source).map(partOf)) {
+    if (imported !== part) partImports.get(part).add(imported);
+  }
+}
+
+test("each part imports only from the rows below it", () => {
+  expect([...partImports.keys()].sort()).toEqual(ROWS.flat().sort());
+  const notDownwards = [...partImports].flatMap(([part, imports]) =>
+    [...imports].filter((other) => rowOf(other) <= rowOf(part)).map((other) => `${part} -> ${other}`),
+  );
+  expect(notDownwards.sort()).toEqual(SIDEWAYS);
+});
+
+test("the client imports nothing of the publisher", () => {
+  expect(partImports.get("client")).toContain("records");
+  expect([...partImports.get("client")].filter((part) => !CLIENT_MAY_IMPORT.includes(part))).toEqual([]);
 });
 
 /** Each circle in a graph of imports, as the files that it goes through. */
@@ -91,6 +75,10 @@ test("no files import each other in a circle, not even for types", () => {
     sources.map((source) => [withoutExtension(source.file), importsOf(source).map(withoutExtension)]),
   );
   expect(circlesIn(graph)).toEqual([]);
+});
+
+test("no folders import each other in a ring", () => {
+  expect(circlesIn(partImports)).toEqual([]);
 });
 
 test("only the command line prints, exits or reads the environment", () => {

@@ -1,4 +1,4 @@
-# Publishes the head of main after each merge, and on a schedule, without which nothing expires or renews.
+# Publishes the head of main after each merge. Without schedule.yml beside it, nothing expires or renews.
 # It holds no secret. The role comes through OIDC, and signs with the AWS KMS key that registry.yaml names
 # in `registry.signing_key: awskms:///ARN`.
 name: Apply the registry
@@ -7,8 +7,6 @@ on:
   # There is no `paths` filter, because a revocation may be in any file that registry.yaml includes.
   push:
     branches: [main]
-  schedule:
-    - cron: "7,22,37,52 * * * *"
   workflow_dispatch:
     inputs:
       force:
@@ -17,9 +15,10 @@ on:
         default: false
 
 # One run at a time, so that a slow one cannot finish after a newer one and bring a revoked key back.
+# A revocation does not queue: it cancels the run in progress, and finishes whatever that one left.
 concurrency:
   group: region-registry-apply
-  cancel-in-progress: false
+  cancel-in-progress: true
 
 permissions:
   contents: read
@@ -31,25 +30,30 @@ jobs:
     timeout-minutes: 30
     environment: registry
     steps:
-      - uses: actions/checkout@v5
+      - uses: actions/checkout@v7
         with:
           # Not the commit that started the run: an old run that is repeated must publish today's file.
           ref: main
           persist-credentials: false
-      - uses: actions/setup-node@v5
+      - uses: actions/setup-node@v7
         with:
           node-version: 22
+          # Other workflows can write to the cache, and this job can sign.
+          package-manager-cache: false
       - name: Install the pinned tool
         # A tool that is pinned by a git URL has to build itself, which --ignore-scripts prevents.
         run: |
           npm ci --ignore-scripts
           test -e node_modules/.bin/region-registry || npm ci
       - uses: aws-actions/configure-aws-credentials@v6
+        timeout-minutes: 2
         with:
           role-to-assume: ${{ vars.AWS_APPLY_ROLE }}
           aws-region: us-east-1
       # Do not put `validate` before this step. On a faulty file, `apply` still withdraws what is revoked.
-      - run: npx --no region-registry apply --wait $FORCE
+      # It also runs if AWS gave no role, since a withdrawal at another provider needs none.
+      - if: ${{ !cancelled() }}
+        run: npx --no region-registry apply --wait ${FORCE:+--force}
         env:
           # Only the first attempt is forced, because a repeat may check out a newer file.
-          FORCE: ${{ inputs.force && github.run_attempt == 1 && '--force' || '' }}
+          FORCE: ${{ inputs.force && github.run_attempt == 1 && 'yes' || '' }}

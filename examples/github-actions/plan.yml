@@ -14,10 +14,10 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 15
     steps:
-      - uses: actions/checkout@v5
+      - uses: actions/checkout@v7
         with:
           persist-credentials: false
-      - uses: actions/setup-node@v5
+      - uses: actions/setup-node@v7
         with:
           node-version: 22
       - name: Install the pinned tool
@@ -25,11 +25,14 @@ jobs:
         run: |
           npm ci --ignore-scripts
           test -e node_modules/.bin/region-registry || npm ci
-      - uses: aws-actions/configure-aws-credentials@v6
+      # A pull request from a fork gets no role, so it is only validated.
+      - if: ${{ github.event.pull_request.head.repo.full_name == github.repository }}
+        uses: aws-actions/configure-aws-credentials@v6
         with:
           role-to-assume: ${{ vars.AWS_PLAN_ROLE }}
           aws-region: us-east-1
-      - run: npx --no region-registry plan --format markdown >> "$GITHUB_STEP_SUMMARY"
+      - if: ${{ github.event.pull_request.head.repo.full_name == github.repository }}
+        run: npx --no region-registry plan --format markdown >> "$GITHUB_STEP_SUMMARY"
       # This comes last, so that a faulty file's revocations are still planned. It needs no credentials.
       - if: ${{ !cancelled() }}
         run: npx --no region-registry validate

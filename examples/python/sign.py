@@ -4,6 +4,7 @@ usage: sign.py KEY_FILE REGION/CAPABILITY REGISTRY_URL JSON [AUDIENCE]
 """
 
 import json
+import math
 import secrets
 import sys
 import time
@@ -28,7 +29,9 @@ def sign(pem, region, capability, registry, data, audience=None):
     }
     if audience:
         regionmeta["audience"] = audience
-    return jwt.encode({"regionmeta": regionmeta, "data": data}, key, algorithm=algorithm)
+    # For stock JWT libraries: the expiry and the usual 30 s of tolerance, in seconds.
+    exp = math.ceil((regionmeta["expires"] + 30_000) / 1000)
+    return jwt.encode({"regionmeta": regionmeta, "exp": exp, "data": data}, key, algorithm=algorithm)
 
 
 if __name__ == "__main__":

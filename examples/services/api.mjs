@@ -1,4 +1,4 @@
-// An Express service that hears from video-ingest, in any region, and passes the news on to realtime.
+// An Express service that hears from billing, and passes the news on to realtime.
 import express from "express";
 import Regions from "region-registry/client";
 import { ports, registry, whoami } from "./settings.mjs";
@@ -12,11 +12,14 @@ const regions = Regions({
 
 const app = express();
 
-app.use("/internal", regions.middleware({ allow: ["*/video-ingest"] }));
+app.use("/internal", regions.middleware({ allow: ["prod/billing"] }));
 
-app.get("/internal/video-ready", async (request, response) => {
+app.get("/internal/invoice-paid", async (request, response) => {
   const { region, capability, body } = request.verified;
-  const event = await regions.sign({ event: "video-ready", videoid: body.videoid }, { audience: "realtime" });
+  const event = await regions.sign(
+    { event: "invoice-paid", invoice: body.invoice },
+    { audience: "realtime" },
+  );
   const { ok } = await fetch(`http://127.0.0.1:${ports.realtime}/events`, { method: "POST", body: event });
   response.status(ok ? 200 : 502).json({ from: `${region}/${capability}`, announced: ok });
 });

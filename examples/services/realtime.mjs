@@ -9,7 +9,7 @@ const regions = Regions({
   replay_attack_mitigation: true,
 });
 
-const guard = regions.middleware({ allow: ["london1/api"] });
+const guard = regions.middleware({ allow: ["prod/api"] });
 
 createServer((request, response) => {
   guard(request, response, () => {

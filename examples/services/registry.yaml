@@ -4,10 +4,10 @@ registry:
   ttl: 5
 
 regions:
-  london1:
+  prod:
     capabilities:
       api:
         publickey_file: keys/api.pub
-      video-ingest:
+      billing:
         active: true
-        publickey_file: keys/video-ingest.pub
+        publickey_file: keys/billing.pub

@@ -14,7 +14,7 @@ export const registry = {
 
 export function whoami(capability) {
   return {
-    id: "london1",
+    id: "prod",
     capability,
     registry: registry.url,
     privatekey: readFileSync(`keys/${capability}.key`),

@@ -22,14 +22,17 @@ const API_VERSION = "2026-10-02";
 /** A daemon's additions leave this many requests of the allowance unused, for revocations. */
 const RESERVED_REQUESTS = 20;
 
-/** The API does not accept the token, or does not know the zone. */
+/** Cloudflare is reported to deny a good token now and then, so a denial counts only when it has come this often. */
+const MAX_DENIALS = 3;
+
+/** The API does not accept the token, or does not know the zone. A token cannot be narrowed to some names. */
 export class Inaccessible extends Error {}
 
 /** The SDK, with its answers checked: by itself it takes a web page or `success: false` for an empty list. */
 export class Api {
   readonly requester: Requester;
   readonly #client: Cloudflare;
-  readonly #maxThrottleWait: number;
+  readonly #timing: Timing;
   /** How many more requests the user may make, and until when, as the API last reported. */
   #allowance = { remaining: Infinity, resetsAt: 0 };
 
@@ -45,7 +48,7 @@ export class Api {
       logLevel: "off",
     });
     this.requester = new Requester("Cloudflare", timing, log);
-    this.#maxThrottleWait = timing.maxThrottleWait;
+    this.#timing = timing;
   }
 
   /** Whether the API is an emulator on this machine. */
@@ -55,7 +58,10 @@ export class Api {
 
   async read<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T> {
     await this.#awaitAllowance(signal, undefined);
-    return this.requester.read((request) => this.#send(send, shape, request), signal);
+    return this.#outlastDenial(
+      () => this.requester.read((request) => this.#send(send, shape, request), signal),
+      signal,
+    );
   }
 
   async readOptional<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T | undefined> {
@@ -66,7 +72,23 @@ export class Api {
 
   async write<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
     await this.#awaitAllowance(signal, interrupt);
-    return this.requester.write((request) => this.#send(send, shape, request), signal, interrupt);
+    return this.#outlastDenial(
+      () => this.requester.write((request) => this.#send(send, shape, request), signal, interrupt),
+      signal,
+      interrupt,
+    );
+  }
+
+  async #outlastDenial<T>(call: () => Promise<T>, signal: AbortSignal, interrupt?: AbortSignal): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await call();
+      } catch (error) {
+        if (!(error instanceof Denied)) throw error;
+        if (attempt === MAX_DENIALS) throw new Inaccessible(error.message);
+      }
+      await this.requester.wait(attempt * this.#timing.backoff, signal, interrupt);
+    }
   }
 
   async #send<T>(send: Send, shape: z.ZodType<T>, signal: AbortSignal): Promise<T> {
@@ -92,7 +114,7 @@ export class Api {
   #noteAllowance(headers: Headers): void {
     const [, remaining, seconds] = /\br=(\d+);\s*t=(\d+)/.exec(headers.get("ratelimit") ?? "") ?? [];
     if (remaining === undefined) return;
-    const resetsAt = performance.now() + Math.min(this.#maxThrottleWait, Number(seconds) * 1000);
+    const resetsAt = performance.now() + Math.min(this.#timing.maxThrottleWait, Number(seconds) * 1000);
     this.#allowance = { remaining: Number(remaining), resetsAt };
   }
 
@@ -110,6 +132,8 @@ const ApiError = z.object({ code: z.number(), message: z.string() });
 const Failure = z.object({ errors: z.array(ApiError.extend({ error_chain: z.array(ApiError).nullish() })) });
 
 const BAD_CREDENTIALS = [6003, 6111, 9109];
+const LOCKED_OUT = [10502];
+const RATE_LIMITED = 971;
 const NO_PERMISSION = [10000];
 const NO_ROUTE = [7000, 7003];
 /** The first says that a record does not exist, and the other two that it exists already. */
@@ -130,9 +154,15 @@ function explain(status: number, body: unknown, headers?: Headers): Error {
   const reasons = errors.map(({ code, message }) => `${message} (${code})`).join(", ");
   const said = reasons ? `Cloudflare said: ${sanitise(reasons)}` : `Cloudflare answered HTTP ${status}`;
 
+  if (has(LOCKED_OUT) || (status === 429 && has(BAD_CREDENTIALS))) {
+    return new Error(
+      `${said}; it locks out a client that keeps failing to authenticate, so check CLOUDFLARE_API_TOKEN, here and in other jobs, and try later`,
+    );
+  }
   if (status === 429) {
     const seconds = Number(headers?.get("retry-after"));
-    return new Throttled("Cloudflare is throttling requests", seconds > 0 ? seconds * 1000 : 0);
+    const why = errors.some(({ code }) => code !== RATE_LIMITED) ? `. ${said}` : "";
+    return new Throttled(`Cloudflare is throttling requests${why}`, seconds > 0 ? seconds * 1000 : 0);
   }
   if (status >= 500 || status === 408 || status === 409) return new Unanswered(said);
   const checkToken = `${said}; check that CLOUDFLARE_API_TOKEN is valid and has the DNS permission for this zone`;

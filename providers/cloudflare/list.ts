@@ -6,7 +6,7 @@ import { parseTxt } from "../../src/records/txt.js";
 import { ListingBuilder, namesBetween, plainName } from "../listing.js";
 import type { Api } from "./api.js";
 import { searchBothSpellings } from "./spellings.js";
-import type { Zone } from "./zone.js";
+import { faultsOf, type Zone } from "./zone.js";
 
 const PAGE_SIZE = 5000;
 const LISTING_ATTEMPTS = 4;
@@ -20,18 +20,22 @@ const Row = z
     type: z.string(),
     ttl: z.number(),
     content: z.string().nullish(),
+    modified_on: z.string().nullish(),
   })
   .refine(({ type, content }) => type !== "TXT" || typeof content === "string");
 const Page = z.object({ result: z.array(Row), result_info: z.object({ total_count: z.number() }) });
 type Row = z.infer<typeof Row>;
 
+/** The names that were changed last come first, since a wait compares only the first with the name servers. */
 export async function listSubtree(api: Api, zone: Zone, root: string, signal: AbortSignal): Promise<Listing> {
   const listing = new ListingBuilder(zone.name);
   const rows = await searchBothSpellings(root, async (spelling) => [
     ...(await listAll(api, { zone_id: zone.id, name: { exact: spelling } }, signal)),
     ...(await listAll(api, { zone_id: zone.id, name: { endswith: `.${spelling}` } }, signal)),
   ]);
-  for (const { id, name, type, ttl, content } of rows) {
+  const timeOf = ({ modified_on }: Row): number => Date.parse(modified_on ?? "") || 0;
+  const newestFirst = rows.map((row) => ({ ...row, time: timeOf(row) })).sort((a, b) => b.time - a.time);
+  for (const { id, name, type, ttl, content } of newestFirst) {
     const stored = content ?? "";
     if (!isWithin(name, root)) continue;
     if (type === "TXT") {
@@ -42,6 +46,7 @@ export async function listSubtree(api: Api, zone: Zone, root: string, signal: Ab
     }
   }
   for (const name of await delegationsAbove(api, zone, root, signal)) listing.addOther(name, "NS");
+  listing.faults.push(...faultsOf(zone));
   return listing;
 }
 

@@ -3,10 +3,11 @@ import { quoted } from "../../src/error.js";
 import { parseAddress } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
 import type { Change, Limits, Listing, Provider } from "../../src/provider.js";
-import { Unanswered } from "../errors.js";
+import { withDeadline } from "../deadline.js";
 import { plainName, type ZoneChoice } from "../listing.js";
 import { addressesOf, NameServer } from "../name-server.js";
 import { Propagation } from "../propagation.js";
+import { RecentWrites } from "../recent-writes.js";
 import { Refusals } from "../refusals.js";
 import type { Timing } from "../requester.js";
 import { type Access, Api } from "./api.js";
@@ -30,6 +31,11 @@ const TIMING: CloudflareTiming = {
   poll: 1000,
 };
 
+/** How long a read waits for news of a zone that it knows already. */
+const REFRESH_DEADLINE_MS = 2000;
+/** A wait compares this many entries with the name servers, besides those that are revoked or were just written. */
+const COMPARED_ENTRIES = 1000;
+
 const Records = z.array(z.object({ id: z.string(), name: z.string(), content: z.string().nullish() }));
 const Written = z.object({ result: z.object({ posts: Records.nullish() }) });
 const Usage = z.object({
@@ -44,7 +50,8 @@ export class Cloudflare implements Provider {
   readonly #api: Api;
   readonly #refusals = new Refusals();
   readonly #writtenIds = new WrittenIds();
-  readonly #propagation: Propagation;
+  readonly #writes = new RecentWrites();
+  readonly #log: Log | undefined;
   #zone: Zone | undefined;
 
   constructor(
@@ -55,7 +62,7 @@ export class Cloudflare implements Provider {
     log?: Log,
   ) {
     this.limits = CLOUDFLARE_LIMITS[choice.plan];
-    this.#propagation = new Propagation(log);
+    this.#log = log;
     this.#choice = choice;
     this.#registry = registry;
     this.#poll = timing.poll ?? TIMING.poll;
@@ -65,25 +72,15 @@ export class Cloudflare implements Provider {
   async read(signal: AbortSignal): Promise<Listing> {
     this.#refusals.noteRead();
     this.#writtenIds.clear();
-    try {
-      const listing = await listSubtree(this.#api, await this.#findZone(signal), this.#registry, signal);
-      this.#propagation.noteRead(listing);
-      return listing;
-    } catch (error) {
-      // The zone may have been deleted and made again under another id.
-      this.#zone = undefined;
-      throw error;
-    }
+    await this.#refreshZone(signal);
+    return listSubtree(this.#api, await this.#findZone(signal), this.#registry, signal);
   }
 
   async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
     const operations = operationsOf(batch, this.#writtenIds);
-    const { result } = await this.#refusals
-      .attemptWrite(batch, () => this.#write(operations, signal, interrupt))
-      .catch((error: unknown) => {
-        if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
-        throw error;
-      });
+    const { result } = await this.#refusals.attemptWrite(batch, () =>
+      this.#writes.track(batch, () => this.#write(operations, signal, interrupt)),
+    );
     for (const record of [...operations.patches, ...(result.posts ?? [])]) this.#writtenIds.add(record);
     // Cloudflare takes a name outside the zone as relative to it. A token that may not see the zone's
     // name leaves this as the only way to learn that zone_id is another zone's.
@@ -95,7 +92,6 @@ export class Cloudflare implements Provider {
         `zone_id is not that of a zone that can hold ${this.#registry}: it made ${quoted(misplaced[0].name)}`,
       );
     }
-    this.#propagation.noteWrite(batch);
   }
 
   retryNow(): void {
@@ -113,8 +109,7 @@ export class Cloudflare implements Provider {
     return Math.max(0, usage.result.record_quota - usage.result.record_usage);
   }
 
-  async settled(signal: AbortSignal): Promise<void> {
-    if (this.#propagation.isDone) return;
+  async settled(signal: AbortSignal, revokedNames: Iterable<string> = []): Promise<string | undefined> {
     const names = (await this.#findZone(signal)).name_servers ?? [];
     if (names.length === 0 && !this.#api.isEmulator) {
       throw new Error("Cloudflare does not say which name servers to wait for; give the token Zone Read");
@@ -125,7 +120,22 @@ export class Cloudflare implements Provider {
           .filter((name) => /^127\.0\.0\.1:\d+$/.test(name))
           .map((name) => new NameServer(name, [parseAddress(name)]))
       : await Promise.all(names.map(async (name) => new NameServer(name, await addressesOf(name))));
-    await this.#propagation.waitFor(servers, this.#poll, signal);
+    if (servers.length === 0)
+      return "CLOUDFLARE_BASE_URL is an emulator, with no name server on this machine";
+    const read = (): Promise<Listing> => this.read(signal);
+    const propagation = new Propagation(await read(), {
+      read,
+      writes: this.#writes,
+      revokedNames,
+      poll: this.#poll,
+      signal,
+      log: this.#log,
+    });
+    await propagation.waitForEach(servers, async (server) => {
+      await propagation.waitForChanges(server);
+      await propagation.waitForEntries(server, COMPARED_ENTRIES);
+    });
+    return undefined;
   }
 
   async #write(
@@ -145,7 +155,20 @@ export class Cloudflare implements Provider {
   }
 
   async #findZone(signal: AbortSignal): Promise<Zone> {
-    this.#zone ??= await findZone(this.#api, this.#choice, this.#registry, signal);
+    this.#zone ??= await findZone(this.#api, this.#choice, this.#registry, undefined, signal);
     return this.#zone;
+  }
+
+  /**
+   * A zone's status changes when its domain moves, and its id when it is made again. A failure to find that out
+   * must not stop a revocation. A token that may not see the zone does not ask again, as denials lead to a lock-out.
+   */
+  async #refreshZone(signal: AbortSignal): Promise<void> {
+    const known = this.#zone;
+    if (!known?.isVisible) return;
+    const find = (deadline: AbortSignal): Promise<Zone> =>
+      findZone(this.#api, this.#choice, this.#registry, known.id, deadline);
+    const found = await withDeadline(find, "Cloudflare", REFRESH_DEADLINE_MS, signal).catch(() => known);
+    if (found.isVisible) this.#zone = found;
   }
 }

@@ -1,6 +1,6 @@
-import { derToJose } from "ecdsa-sig-formatter";
 import { RegionError } from "../../src/error.js";
 import type { Claims } from "../../src/records/claims.js";
+import { fromDer } from "../../src/records/der.js";
 import { type RegistryKey, signerOf } from "../../src/records/entry.js";
 import { fingerprint } from "../../src/records/keys.js";
 import type { Signer } from "../../src/signing/signer.js";
@@ -12,16 +12,6 @@ const CONCURRENCY = 32;
 
 const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64url");
 
-/** JWS wants `r` and `s` at 66 bytes each (RFC 7518 §3.4), where DER drops their leading zeros. */
-function joseSignature(der: Buffer): string | undefined {
-  try {
-    return derToJose(der, "ES512");
-  } catch {
-    // A key of another kind made it.
-    return undefined;
-  }
-}
-
 async function signAndCheck(
   key: KmsKey,
   pinned: RegistryKey,
@@ -29,13 +19,14 @@ async function signAndCheck(
   signal: AbortSignal,
 ): Promise<string> {
   const content = `${encode({ alg: "ES512", kid: pinned.kid })}.${encode(claims)}`;
-  const jwt = `${content}.${joseSignature(await key.sign(Buffer.from(content), signal)) ?? ""}`;
+  const signature = fromDer(await key.sign(Buffer.from(content), signal), "p521");
+  const jwt = `${content}.${signature.toString("base64url")}`;
   // An alias can be pointed at another key at any moment, so every signature is checked.
   if (await signerOf(jwt, [pinned])) return jwt;
   throw new RegionError(
     "invalid_key",
     `the signature of the KMS key ${key.id} does not match the pinned public key (${fingerprint(pinned.pem)}), so it was not published; ` +
-      "name the right key, or if an alias was moved, point it back or rotate the key as in docs/kms.md",
+      "name the right key, or if an alias was moved, point it back or rotate the key as in docs/setup/kms.md",
   );
 }
 

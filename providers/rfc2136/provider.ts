@@ -1,19 +1,28 @@
-import { RCODE, rcodeName } from "../../src/dns/codes.js";
-import { askTcp, type Reply } from "../../src/dns/exchange.js";
 import { encodeMessage, MAX_MESSAGE_BYTES } from "../../src/dns/message.js";
-import { TsigFailure } from "../../src/dns/tsig.js";
 import type { TsigKey } from "../../src/dns/tsig-key.js";
 import { causeOf } from "../../src/error.js";
-import { formatAddress } from "../../src/input/address.js";
 import type { Log } from "../../src/log.js";
-import { type Change, type Listing, type Provider, Rejected } from "../../src/provider.js";
-import { Conflict, Denied, Unanswered } from "../errors.js";
+import {
+  type Change,
+  type Listing,
+  type Provider,
+  Rejected,
+  type TxtRecord,
+  Uncertain,
+} from "../../src/provider.js";
+import { placeOf } from "../../src/records/names.js";
+import { withDeadline } from "../deadline.js";
+import type { ListingBuilder } from "../listing.js";
 import { Propagation } from "../propagation.js";
+import { RecentWrites } from "../recent-writes.js";
 import { Refusals } from "../refusals.js";
 import { Requester, type Timing } from "../requester.js";
+import { Connection, OtherValues, TooLargeToTransfer } from "./connection.js";
 import { RFC2136_LIMITS } from "./limits.js";
-import { findNameServers } from "./name-servers.js";
-import { type Primary, type Transfer, transferZone } from "./transfer.js";
+import { lookUp } from "./lookup.js";
+import { findNameServers, waitForCopy } from "./name-servers.js";
+import { POWERDNS_LIMIT } from "./powerdns.js";
+import type { Primary, Transfer } from "./transfer.js";
 import { updateOf } from "./update.js";
 
 export interface Rfc2136Timing extends Timing {
@@ -31,19 +40,40 @@ const TIMING: Rfc2136Timing = {
 
 /** The most that a TSIG record takes: a key's longest name, SHA-512, and the fixed fields. */
 const SIGNATURE_BYTES = 400;
+const QUERY_DEADLINE_MS = 10_000;
+
+/**
+ * Whether the zone has been transferred since the last write. PowerDNS accepts records that it then cannot transfer,
+ * which also cuts off its secondaries. So there a batch that grows the zone is followed by a transfer, and undone if
+ * that fails. A batch that takes a key away is never undone, and is checked only when the pass ends.
+ */
+type TransferCheck = "needless" | "done" | "due";
+
+const textsOf = (records: readonly TxtRecord[] = []): string =>
+  JSON.stringify(records.map(({ text }) => text).sort());
+
+const sizeOf = (records: readonly TxtRecord[]): number =>
+  records.reduce((sum, { text }) => sum + text.length, 0);
+
+function reverse({ name, before, after, ttl }: Change): Change {
+  return { name, before: after, after: before, ttl: before[0]?.ttl ?? ttl };
+}
 
 /** A zone on any primary server that takes signed transfers (RFC 5936) and updates (RFC 2136). */
 export class Rfc2136 implements Provider {
   readonly limits = RFC2136_LIMITS;
   readonly #primary: Primary;
-  readonly #address: string;
   readonly #registry: string;
   readonly #key: TsigKey;
+  readonly #timing: Rfc2136Timing;
+  readonly #log: Log | undefined;
+  readonly #connection: Connection;
   readonly #requester: Requester;
   readonly #refusals = new Refusals();
-  readonly #propagation: Propagation;
-  readonly #poll: number;
-  #nameServers: Transfer["nameServers"] | undefined;
+  readonly #writes = new RecentWrites();
+  #check: TransferCheck = "needless";
+  /** Why the zone must not grow in this pass, if it must not. */
+  #whyFull: string | undefined;
 
   constructor(
     primary: Primary,
@@ -53,107 +83,163 @@ export class Rfc2136 implements Provider {
     log?: Log,
   ) {
     this.#primary = primary;
-    this.#address = formatAddress(primary.server);
     this.#registry = registry;
     this.#key = key;
-    this.#propagation = new Propagation(log);
-    this.#poll = timing.poll ?? TIMING.poll;
-    this.#requester = new Requester(this.#address, { ...TIMING, ...timing }, log);
+    this.#timing = { ...TIMING, ...timing };
+    this.#log = log;
+    this.#connection = new Connection(primary, registry, key);
+    this.#requester = new Requester(this.#connection.address, this.#timing, log);
   }
 
-  async read(signal: AbortSignal): Promise<Listing> {
+  async read(signal: AbortSignal, knownNames?: () => Iterable<string>): Promise<Listing> {
     this.#refusals.noteRead();
-    const send = (deadline: AbortSignal): Promise<Transfer | number> =>
-      transferZone(this.#primary, this.#registry, { signal: deadline, key: this.#key }).catch(
-        (error: unknown) => {
-          throw this.#explainFailure(error);
-        },
+    try {
+      const { listing, division } = await this.#transfer(signal);
+      this.#check = division.isLikePowerDns ? "done" : "needless";
+      this.#whyFull = undefined;
+      return listing;
+    } catch (error) {
+      const listing = knownNames && (await this.#lookUp(knownNames(), signal).catch(() => undefined));
+      if (!listing) throw error;
+      this.#check = "needless";
+      this.#whyFull = "the zone cannot be transferred";
+      listing.faults.push(
+        `${causeOf(error)}. Until the zone can be transferred, its secondaries may stay behind, and only entries that the file lists are revoked or changed`,
       );
-    const result = await this.#requester.read(send, signal);
-    if (typeof result === "number") {
-      throw new Error(
-        `${this.#refusal("transfer", result)}; check the zone, and that the key may transfer it`,
-      );
+      return listing;
     }
-    this.#nameServers = result.nameServers;
-    this.#propagation.noteRead(result.listing);
-    return result.listing;
   }
 
   async apply(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
-    const { server, zone } = this.#primary;
-    const request = updateOf(zone, batch);
-    if (encodeMessage({ ...request, id: 0 }).length > MAX_MESSAGE_BYTES - SIGNATURE_BYTES) {
-      throw new Rejected("the update does not fit in one DNS message");
-    }
-    const send = (deadline: AbortSignal): Promise<Reply> =>
-      askTcp(server, request, { signal: deadline, key: this.#key }).catch((error: unknown) => {
-        throw this.#explainUpdateFailure(error);
-      });
-    await this.#refusals.attemptWrite(batch, async () => {
-      const { rcode } = await this.#requester.write(send, signal, interrupt).catch((error: unknown) => {
-        if (error instanceof Unanswered) this.#propagation.noteWrite(batch);
-        throw error;
-      });
-      if (rcode !== RCODE.NOERROR) throw this.#explainRcode(rcode);
-    });
-    this.#propagation.noteWrite(batch);
+    const mayBeUndone =
+      batch.every(({ isReversible }) => isReversible) && batch.some((change) => this.#grows(change));
+    if (mayBeUndone && this.#whyFull) throw new Rejected(this.#whyFull);
+    await this.#refusals.attemptWrite(batch, () => this.#update(batch, signal, interrupt));
+    if (mayBeUndone && this.#check === "due") await this.#undoUnlessTransferable(batch, signal);
   }
 
   retryNow(): void {
     this.#requester.retryNow();
   }
 
-  async settled(signal: AbortSignal): Promise<void> {
-    if (this.#propagation.isDone) return;
-    if (!this.#nameServers) await this.read(signal);
-    const servers = await findNameServers(this.#nameServers ?? new Map(), this.#primary.server);
-    await this.#propagation.waitFor(servers, this.#poll, signal);
+  async finish(signal: AbortSignal = new AbortController().signal): Promise<void> {
+    if (this.#check === "due") await this.#transfer(signal);
   }
 
-  /** Sorts the ways in which an exchange can end without an authentic reply. */
-  #explainFailure(error: unknown): Error {
-    const unusable = `${this.#address} gave no usable answer: ${causeOf(error)}`;
-    if (!(error instanceof TsigFailure)) return new Unanswered(unusable);
-    const remedy = "check the zone and the key, and that the server lets the key transfer and update it";
-    if (error.code === undefined) return new Unanswered(`${unusable}; ${remedy}`);
-    return new Error(`${this.#address}: ${error.message}; ${remedy}`);
+  async settled(signal: AbortSignal, revokedNames: Iterable<string> = []): Promise<undefined> {
+    const { zone, server: primary } = this.#primary;
+    const { listing, serial, nameServers } = await this.#transfer(signal);
+    const serials = new Set([serial]);
+    const read = async (): Promise<Listing> => {
+      const later = await this.#transfer(signal);
+      serials.add(later.serial);
+      return later.listing;
+    };
+    const { poll } = this.#timing;
+    const propagation = new Propagation(listing, {
+      read,
+      writes: this.#writes,
+      revokedNames,
+      poll,
+      signal,
+      log: this.#log,
+    });
+    await propagation.waitForEach(await findNameServers(nameServers, primary, this.#key), (server) =>
+      waitForCopy(server, zone, serials, propagation, signal),
+    );
   }
 
-  #explainUpdateFailure(error: unknown): Error {
-    if (!(error instanceof TsigFailure)) return this.#explainFailure(error);
-    // The key has just transferred the zone. Knot answers BADKEY when its ACL does not cover a name.
-    if (error.code === "BADKEY") {
-      return this.#denial(`${this.#address} answered BADKEY to the update of ${this.#primary.zone}`);
+  #transfer(signal: AbortSignal): Promise<Transfer> {
+    return this.#requester.read((deadline) => this.#connection.transfer(deadline), signal);
+  }
+
+  /** The queries are not paced or repeated like other requests, since there are two for each entry. */
+  #lookUp(names: Iterable<string>, signal: AbortSignal): Promise<ListingBuilder> {
+    return lookUp(this.#primary.zone, names, (question) =>
+      withDeadline(
+        (deadline) => this.#connection.query(question, deadline),
+        this.#connection.address,
+        QUERY_DEADLINE_MS,
+        signal,
+      ),
+    );
+  }
+
+  /**
+   * PowerDNS compares a prerequisite with the text in its database, so it refuses one for a record that was stored
+   * in another spelling. If the sets prove to be as they were read, the update goes without that comparison.
+   * Deleting single records (RFC 2136 §2.5.4) is no way out: beside a record with no quotes, PowerDNS 4.7 fails that.
+   */
+  async #update(batch: readonly Change[], signal: AbortSignal, interrupt?: AbortSignal): Promise<void> {
+    try {
+      await this.#send(batch, true, signal, interrupt);
+    } catch (error) {
+      if (!(error instanceof OtherValues && (await this.#isAsRead(batch, signal)))) throw error;
+      await this.#send(batch, false, signal, interrupt);
     }
-    // Some servers do not sign a refusal. An unsigned reply proves nothing, but the next read shows the truth.
-    const explained = this.#explainFailure(error);
-    return error.code === undefined ? new Conflict(explained.message) : explained;
+    if (this.#check === "done") this.#check = "due";
   }
 
-  #denial(refusal: string): Denied {
-    return new Denied(`${refusal}; let the key update TXT records at and below ${this.#registry}`);
-  }
-
-  #refusal(what: string, rcode: number): string {
-    return `${this.#address} answered ${rcodeName(rcode)} to the ${what} of ${this.#primary.zone}`;
-  }
-
-  #explainRcode(rcode: number): Error {
-    const refusal = this.#refusal("update", rcode);
-    switch (rcode) {
-      case RCODE.NXRRSET:
-      case RCODE.YXRRSET:
-        return new Conflict(`${refusal}: a record is not as it was read`);
-      // A transient fault, or a limit of the server's that one name is over. Trying again tells which.
-      case RCODE.SERVFAIL:
-        return new Conflict(`${refusal}; see the server's log`);
-      // An update policy can refuse single names.
-      case RCODE.REFUSED:
-      case RCODE.NOTAUTH:
-        return this.#denial(refusal);
-      default:
-        return new Error(`${refusal}; check that it is the zone's primary, and lets the key update it`);
+  async #send(
+    batch: readonly Change[],
+    comparesValues: boolean,
+    signal: AbortSignal,
+    interrupt?: AbortSignal,
+  ): Promise<void> {
+    const request = updateOf(this.#primary.zone, batch, comparesValues);
+    if (encodeMessage({ ...request, id: 0 }).length > MAX_MESSAGE_BYTES - SIGNATURE_BYTES) {
+      throw new Rejected("the update does not fit in one DNS message");
     }
+    await this.#writes.track(batch, () =>
+      this.#requester.write((deadline) => this.#connection.update(request, deadline), signal, interrupt),
+    );
+  }
+
+  /** A transfer comes first, because PowerDNS answers queries from a cache. */
+  async #isAsRead(batch: readonly Change[], signal: AbortSignal): Promise<boolean> {
+    const names = batch.map(({ name }) => name);
+    const listing = await this.#transferOnce(signal)
+      .then(
+        (transfer) => transfer.listing,
+        () => this.#lookUp(names, signal),
+      )
+      .catch(() => undefined);
+    return (
+      listing !== undefined &&
+      batch.every(({ name, before }) => textsOf(listing.sets.get(name)) === textsOf(before))
+    );
+  }
+
+  #transferOnce(signal: AbortSignal): Promise<Transfer> {
+    return withDeadline(
+      (deadline) => this.#connection.transfer(deadline),
+      this.#connection.address,
+      this.#timing.deadline,
+      signal,
+    );
+  }
+
+  async #undoUnlessTransferable(batch: readonly Change[], signal: AbortSignal): Promise<void> {
+    const fits = await this.#transferOnce(signal).then(
+      ({ division }) => !division.wasLucky,
+      (error: unknown) => {
+        if (error instanceof TooLargeToTransfer) return false;
+        throw new Uncertain(causeOf(error));
+      },
+    );
+    if (fits) {
+      this.#check = "done";
+      return;
+    }
+    await this.#update(batch.map(reverse), signal).catch((error: unknown) => {
+      throw new Uncertain(`changes that made the zone too large could not be undone: ${causeOf(error)}`);
+    });
+    this.#whyFull = `the zone has no room for it. ${POWERDNS_LIMIT}`;
+    throw new Rejected(this.#whyFull);
+  }
+
+  /** A marker is small, and guards a revocation. */
+  #grows({ name, before, after }: Change): boolean {
+    return sizeOf(after) > sizeOf(before) && placeOf(name, this.#registry)?.kind !== "marker";
   }
 }

@@ -31,12 +31,15 @@ function updates({ name, before, after, ttl }: Change): Buffer[] {
   ];
 }
 
-/** One UPDATE, which the server applies whole or not at all (§3.7). */
-export function updateOf(zone: string, batch: readonly Change[]): Request {
+/**
+ * One UPDATE, which the server applies whole or not at all (§3.7). Without `comparesValues`, it requires only
+ * that the names which were empty still are.
+ */
+export function updateOf(zone: string, batch: readonly Change[], comparesValues = true): Request {
   return {
     flags: OPCODE.UPDATE,
     question: { name: zone, type: TYPE.SOA },
-    answers: batch.flatMap(prerequisites),
+    answers: batch.filter(({ before }) => comparesValues || before.length === 0).flatMap(prerequisites),
     authorities: batch.flatMap(updates),
   };
 }

@@ -12,6 +12,8 @@ const DEFAULT_REGION = "us-east-1";
 
 type Call<T> = (client: Route53Client, options: { abortSignal: AbortSignal }) => Promise<T>;
 
+export class NoSuchZone extends Error {}
+
 /** The SDK, with its errors sorted by what may be done next. */
 export class Api {
   readonly requester: Requester;
@@ -60,7 +62,7 @@ function explain(error: AwsError): Error {
   const status = error.$metadata?.httpStatusCode;
   const said = `Route 53 said: ${sanitise(message)}`;
   if (isAccessDenied(error)) {
-    return new Denied(`${said}; check the zone, and the IAM policy against docs/route53.md`);
+    return new Denied(`${said}; check the zone, and the IAM policy against docs/setup/route53.md`);
   }
   switch (name) {
     case "InvalidChangeBatch":
@@ -69,7 +71,9 @@ function explain(error: AwsError): Error {
     case "LimitsExceeded":
       return new Rejected(said);
     case "NoSuchHostedZone":
-      return new Error("Route 53 has no such hosted zone; check the target's zone_id and the AWS account");
+      return new NoSuchZone(
+        "Route 53 has no such hosted zone; check the target's zone_id and the AWS account",
+      );
   }
   // InvalidChangeBatch has a second form, of which the SDK keeps neither the name nor the reasons.
   if (status === 400 && name === "Unknown") return new Conflict("Route 53 refused the request (HTTP 400)");

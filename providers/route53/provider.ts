@@ -14,7 +14,7 @@ import { pause } from "../pause.js";
 import { type Rate, RateLimiter } from "../rate-limiter.js";
 import { Refusals } from "../refusals.js";
 import type { Timing } from "../requester.js";
-import { Api, incomplete } from "./api.js";
+import { Api, incomplete, NoSuchZone } from "./api.js";
 import { ROUTE53_LIMITS } from "./limits.js";
 import { listSubtree, OCTAL_ESCAPES, type Zone } from "./list.js";
 import { findZone } from "./zone.js";
@@ -77,8 +77,8 @@ export class Route53 implements Provider {
     try {
       return await listSubtree(this.#api, await this.#findZone(signal), this.#registry, signal);
     } catch (error) {
-      // The zone may have been deleted and made again under another id.
-      this.#zone = undefined;
+      // A deleted zone may be made again under another id. Any other is kept, as its name may have a twin by now.
+      if (error instanceof NoSuchZone) this.#zone = undefined;
       throw error;
     }
   }
@@ -105,14 +105,17 @@ export class Route53 implements Provider {
   }
 
   /** The SDK's waiter would hide a missing permission until its time ran out. */
-  async settled(signal: AbortSignal): Promise<void> {
+  async settled(signal: AbortSignal): Promise<string | undefined> {
+    if (this.#pendingChangeIds.length === 0 && this.#unansweredUntil === 0) {
+      return "Route 53 tells only the run that made a change whether it is live, and this run made none; an earlier change is usually live within 60 s";
+    }
     for (const Id of this.#pendingChangeIds) {
       const ask = () =>
         this.#api.read((client, options) => client.send(new GetChangeCommand({ Id }), options), signal);
       while ((await ask()).ChangeInfo?.Status !== "INSYNC") await pause(this.#timing.poll, signal);
     }
-    this.#pendingChangeIds = [];
     await pause(this.#unansweredUntil - performance.now(), signal);
+    return undefined;
   }
 
   async #write(

@@ -24,4 +24,5 @@ export const registryOption = (): Option =>
     return url.trim();
   });
 
-export const privateKeyOption = (): Option => new Option("--key <file>", "the capability's private key");
+export const privateKeyOption = (): Option =>
+  new Option("--key <file>", "the capability's private key, or awskms:///ARN");

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import { causeOf, RegionError } from "../error.js";
-import { partialOf, revocationsOnlyPass } from "../reconcile/faulty-file.js";
+import type { RegistryKeys } from "../plan/live.js";
 import type { OpenTarget, Pass, WritingPass } from "../reconcile/pass.js";
-import { RegistryLoader } from "../registry/load.js";
-import type { PartialRegistry, Target } from "../registry/registry.js";
+import { freezeRegistry } from "../registry/freeze.js";
+import { type LoadResult, RegistryLoader } from "../registry/load.js";
+import type { Target } from "../registry/registry.js";
 import { CachingSigner } from "../signing/caching-signer.js";
 import { StateFolder } from "../state/folder.js";
 import { createLog } from "./log.js";
@@ -20,6 +21,7 @@ import { formatJson } from "./report/json.js";
 import { formatMarkdown } from "./report/markdown.js";
 import { exitCodeOf, type Report } from "./report/report.js";
 import { formatText, warningsOf } from "./report/text.js";
+import { stopSignal } from "./signals.js";
 import { pinnedKey, registryKeys, requireSigningKey } from "./signing-key.js";
 import { chooseTargets, openTarget } from "./targets.js";
 
@@ -44,39 +46,38 @@ export function addPublishingOptions(command: Command): Command {
 /** A pass over the file as it is now. */
 export interface PreparedPass {
   readonly pass: Pass;
-  /** The file's faults. With any, the pass only withdraws what the file plainly revokes. */
+  /** The faults of the files. What they touch is frozen in the pass's registry. */
   readonly fault: RegionError | undefined;
 }
 
-/** Throws the file's faults if it revokes nothing, or leaves no target to withdraw from. */
-export function preparePass(options: FileOptions, signal: AbortSignal): PreparedPass {
-  const loaded = new RegistryLoader(options.file).load();
-  // All targets get one time, so that they get the same claims and share their signatures.
-  const now = Date.now();
-  const revocationsOnly = (fault: RegionError, partial: PartialRegistry | undefined): PreparedPass => {
-    const pass = partial && revocationsOnlyPass(partial, now, signal);
-    if (!pass?.revocations?.size || pass.registry.targets.length === 0) throw fault;
-    return { pass, fault };
-  };
-  if ("error" in loaded) return revocationsOnly(loaded.error, loaded.partial);
-
-  const { registry } = loaded;
+/** Throws the faults of the files if they leave no target to compare with. */
+export function preparePass(
+  options: FileOptions,
+  signal: AbortSignal,
+  loaded: LoadResult = new RegistryLoader(options.file).load(),
+): PreparedPass {
+  let { registry, error: fault } = loaded;
+  if (!registry || (fault && registry.targets.length === 0)) throw fault;
   chooseTargets(options.file, registry);
+  let keys: RegistryKeys = [];
   try {
-    const keys = registryKeys(pinnedKey(options, registry), registry);
-    return { pass: { registry, keys, now, signal }, fault: undefined };
+    keys = registryKeys(pinnedKey(options, registry), registry);
   } catch (error) {
     if (!(error instanceof RegionError)) throw error;
-    return revocationsOnly(error, partialOf(registry));
+    if (!registry.frozen)
+      fault = new RegionError(error.code, [error.message, fault?.message ?? []].flat().join("\n"));
+    registry = freezeRegistry(registry, options.file);
   }
+  // All targets get one time, so that they get the same claims and share their signatures.
+  return { pass: { registry, keys, now: Date.now(), signal }, fault };
 }
 
 /** The signer for a pass, or why there is none. Withdrawals go ahead without one. */
 export function signerFor(
   options: FileOptions,
-  { pass, fault }: PreparedPass,
+  { pass }: PreparedPass,
 ): Pick<WritingPass, "signer" | "signerError"> {
-  if (fault) return { signer: undefined };
+  if (pass.keys.length === 0) return { signer: undefined };
   try {
     return { signer: new CachingSigner(requireSigningKey(options, pass.registry), pass.signal) };
   } catch (error) {
@@ -85,12 +86,12 @@ export function signerFor(
 }
 
 /** Opens the targets that `--target` names, or all of them. */
-export function openTargets(
+function openTargets(
   options: PublishingOptions,
   { pass: { registry }, fault }: PreparedPass,
 ): Array<[Target, OpenTarget]> {
   // A target that has a fault of its own is not among these, and must not hold up the others.
-  const names = fault
+  const names = registry.frozen
     ? options.target?.filter((name) => registry.targets.some((each) => each.name === name))
     : options.target;
   if (fault && names?.length === 0) throw fault;
@@ -100,6 +101,26 @@ export function openTargets(
     target,
     openTarget(target, registry.name, state, log),
   ]);
+}
+
+/** Begins `plan` or `apply`. If the files leave no target to compare with, it prints a whole report, and throws. */
+export function startRun(
+  command: Report["command"],
+  options: PublishingOptions,
+): PreparedPass & { readonly targets: ReadonlyArray<[Target, OpenTarget]> } {
+  const loaded = new RegistryLoader(options.file).load();
+  try {
+    const prepared = preparePass(options, stopSignal(), loaded);
+    return { ...prepared, targets: openTargets(options, prepared) };
+  } catch (error) {
+    if (error instanceof RegionError && error.code !== "invalid_value") {
+      const nothing = { digest: undefined, signatures: 0, targets: [], now: Date.now() };
+      console.log(
+        FORMATS[options.format]({ ...nothing, command, registry: loaded.registry, error: error.message }),
+      );
+    }
+    throw error;
+  }
 }
 
 export function printReport(report: Report, { format }: PublishingOptions, check?: boolean): void {

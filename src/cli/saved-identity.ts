@@ -15,7 +15,7 @@ const MAX_BYTES = 16 * 2 ** 10;
 export interface SavedIdentity {
   readonly as: CallerName;
   readonly registry: string;
-  /** The path of the private key. The key itself is never copied. */
+  /** The path of the private key, or its name in KMS. The key itself is never copied. */
   readonly key: string;
 }
 

@@ -2,18 +2,18 @@ import { existsSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { kmsSigner } from "../../providers/kms/signer.js";
 import { getOrCreate } from "../client/memo.js";
-import { causeOf, printable, RegionError } from "../error.js";
+import { printable, RegionError } from "../error.js";
 import { cleanSecret } from "../input/secret.js";
-import { readText } from "../input/text.js";
-import type { RegistryKeys } from "../reconcile/recognise.js";
+import { decodeText, readBytes } from "../input/text.js";
+import type { RegistryKeys } from "../plan/live.js";
 import { type RegistryKey, registryKey, signingKey } from "../records/entry.js";
+import { isDer } from "../records/key-forms.js";
 import { fingerprint } from "../records/keys.js";
 import { MAX_KEY_BYTES, parsePrivateKey } from "../records/parse-key.js";
-import { isKmsReference, type KmsReference, parseKmsReference } from "../registry/kms-reference.js";
 import type { Registry, RegistrySettings } from "../registry/registry.js";
 import { fileSigner, type Signer } from "../signing/signer.js";
 import { secretVariable } from "./environment.js";
-import { openKmsKey } from "./kms.js";
+import { kmsReferenceIn, namesKmsKey, openKmsKey } from "./kms.js";
 import type { FileOptions } from "./options.js";
 
 const KEY_VARIABLE = "REGION_REGISTRY_KEY";
@@ -24,13 +24,12 @@ const defaultKeyPath = (file: string): string => join(dirname(file), "keys", "re
 interface KeySource {
   readonly text: string;
   readonly origin: string;
+  /** Set for a binary file. Only its bytes tell a key in DER from a PFX file. */
+  readonly bytes?: Buffer;
 }
 
 /** A key from a pipe, as in `--key <(vault read …)`, can be read only once. */
-const piped = new Map<string, string>();
-
-/** A bare ARN counts too, so that its error gives the right spelling and does not speak of a missing file. */
-const namesKmsKey = (text: string): boolean => isKmsReference(text) || /^arn:aws[a-z-]*:kms:/.test(text);
+const piped = new Map<string, KeySource>();
 
 function isPipe(path: string): boolean {
   const stats = existsSync(path) ? statSync(path) : undefined;
@@ -38,11 +37,14 @@ function isPipe(path: string): boolean {
 }
 
 function readKeyFile(path: string, touch?: (path: string) => void): KeySource {
-  const read = (): string => cleanSecret(readText(path, MAX_KEY_BYTES));
-  const origin = printable(path);
-  if (piped.has(path) || isPipe(path)) return { text: getOrCreate(piped, path, read), origin };
+  function read(): KeySource {
+    const bytes = readBytes(path, MAX_KEY_BYTES);
+    const text = cleanSecret(decodeText(bytes).text);
+    return { text, origin: printable(path), ...(isDer(bytes) && { bytes }) };
+  }
+  if (piped.has(path) || isPipe(path)) return getOrCreate(piped, path, read);
   touch?.(path);
-  return { text: read(), origin };
+  return read();
 }
 
 /** The flag comes first, then the environment, then the registry file's setting, then the usual path. */
@@ -63,14 +65,6 @@ function findKeySource(
   return undefined;
 }
 
-function kmsReferenceIn({ text, origin }: KeySource): KmsReference {
-  try {
-    return parseKmsReference(text);
-  } catch (error) {
-    throw new RegionError("invalid_key", `${origin} ${causeOf(error)}`);
-  }
-}
-
 /**
  * The signing key, if one is named. Throws if a private key is not the one that the file pins. A key in KMS
  * is not asked here: each of its signatures is checked instead. `touch` gets each path that may hold the key.
@@ -83,11 +77,11 @@ export function findSigningKey(
   const source = findKeySource(options, registry, touch);
   if (!source) return undefined;
   if (namesKmsKey(source.text)) {
-    const reference = kmsReferenceIn(source);
+    const reference = kmsReferenceIn(source.text, source.origin);
     return kmsSigner(pinnedKey(options, registry), () => openKmsKey(reference));
   }
   const { publicKey } = registry;
-  const key = signingKey(parsePrivateKey(source.text, source.origin), source.origin);
+  const key = signingKey(parsePrivateKey(source.bytes ?? source.text, source.origin), source.origin);
   if (!publicKey || key.pem === publicKey.pem) return fileSigner(key);
   throw new RegionError(
     "invalid_key",

@@ -7,7 +7,7 @@ import { NameServer, type NameServerOptions } from "../server/name-server.js";
 import type { SavedZone } from "../server/saved-zone.js";
 import type { StateFolder } from "../state/folder.js";
 import type { BuiltInTarget } from "./daemon.js";
-import { type FileReading, faultOf } from "./file-reader.js";
+import { type FileReading, faultOf, mainFaultOf, usableSettings } from "./file-reader.js";
 import type { StartingPoint } from "./recovery.js";
 import { checkSavedZone } from "./saved-zone-check.js";
 
@@ -37,7 +37,7 @@ function staleZoneError(state: StateFolder, fault: Error | undefined): Error {
 }
 
 /**
- * Opens the name server. Without a valid file and its signing key it has only the saved zone to serve, and
+ * Opens the name server. Without a valid main file and its signing key it has only the saved zone to serve, and
  * if that is missing or cannot be trusted, the result is the error that says so.
  */
 export async function openBuiltIn(
@@ -46,10 +46,14 @@ export async function openBuiltIn(
   start: StartingPoint,
   { state, store, log, force, wake }: Context,
 ): Promise<BuiltInServer | Error> {
-  const registry = first.registry ?? start.desired.registry;
+  const registry = usableSettings(first) ?? start.desired.registry;
   const saved = await store.open(registry.name);
   const fault = faultOf(first);
-  if (fault && !saved) return fault;
+  // A first zone that lacks a faulty file's entries would take them from the secondaries, which still have them.
+  // And if the fault leaves no region that may be added, an empty zone would only turn every caller away.
+  const mayServePart =
+    registry.secondaries.length === 0 && registry.regions.some((each) => !each.frozen && !each.doubt);
+  if (fault && !saved && (mainFaultOf(first) || !mayServePart)) return fault;
   const verdict =
     saved && checkSavedZone({ zone: saved, first, isCurrent: start.isCurrent, force, now: Date.now() });
   if (verdict && !verdict.isServable) return staleZoneError(state, fault);

@@ -1,21 +1,23 @@
 import type { Log } from "../log.js";
 import type { OpenTarget, WritingPass } from "../reconcile/pass.js";
 import type { SignedEntry } from "../records/entry.js";
-import type { RegistrySettings, Target } from "../registry/registry.js";
+import type { Registry, RegistrySettings, Target } from "../registry/registry.js";
 import type { SavedRegistry } from "../state/saved-registry.js";
 import { abandonedSecondaries, abandonedTargets } from "./abandoned.js";
 import {
   type DesiredState,
   type Update,
+  unreadableRegistry,
+  wanted,
   withClockAt,
   withEverythingApplied,
-  withFaultyFile,
-  withValidFile,
+  withFiles,
 } from "./desired-state.js";
 import type { FileReading } from "./file-reader.js";
 import { FileReporter } from "./file-status.js";
 import { lookUp } from "./lookup.js";
 import { type Progress, progressOf, type StartingPoint } from "./recovery.js";
+import { RemovalWait } from "./removal-wait.js";
 import { nextSigningState, type SigningState, signsAlike } from "./signing-state.js";
 import { type DaemonStatus, daemonStatus } from "./status.js";
 import { type ManagedTarget, type Notice, TargetWorker } from "./target-worker.js";
@@ -58,6 +60,7 @@ export class Daemon {
   readonly #saved: RegistryStore | undefined;
   readonly #builtIn: BuiltInTarget | undefined;
   readonly #file: FileReporter;
+  readonly #removalWait = new RemovalWait();
   readonly #stop = new AbortController();
   #desired: DesiredState;
   #signing: SigningState = { keys: [], signer: undefined, error: undefined };
@@ -107,9 +110,7 @@ export class Daemon {
     if (this.#stop.signal.aborted) return;
     const [before, signedBefore, now] = [this.#desired, this.#signing, Date.now()];
     const reading = usablePartOf(offered, before.registry, signedBefore, this.#options.file);
-    const update = reading.registry
-      ? withValidFile(before, reading.registry, now)
-      : withFaultyFile(before, reading.partial, now);
+    const update = this.#withFiles(reading.registry ?? unreadableRegistry(before.registry), now);
     this.#desired = update.state;
     const { registry, source } = update.state;
     if (reading.key) this.#signing = nextSigningState(signedBefore, registry, reading.key, this.#stop.signal);
@@ -123,7 +124,7 @@ export class Daemon {
     const takesKeyAway = update.takesKeyAway || (!this.#hasStarted && this.#mayLackRevocationsAtStart);
     this.#notify(
       { ...update, changedIds, takesKeyAway },
-      reading.registry ? "valid file" : "faulty file",
+      source === "current-file" ? "valid file" : "faulty file",
       now,
     );
     this.#hasStarted = true;
@@ -139,7 +140,7 @@ export class Daemon {
     const sources = this.workers
       .sort((a, b) => Math.sign(a.state.failures) - Math.sign(b.state.failures))
       .flatMap(({ records, target: { cache } }) => (records ? { records, cache } : []));
-    return lookUp(region, capability, this.#desired, sources, Date.now());
+    return lookUp(region, capability, wanted(this.#desired), sources, Date.now());
   }
 
   status(): DaemonStatus {
@@ -156,6 +157,13 @@ export class Daemon {
     this.#stop.abort(new Error("stopped"));
     clearTimeout(this.#timer);
     await Promise.all(this.workers.map((worker) => worker.stop()));
+  }
+
+  #withFiles(loaded: Registry, now: number): Update {
+    // What is gone at the start went while no daemon was watching, and is not being moved.
+    const last = this.#hasStarted ? this.#desired.registry : loaded;
+    const isWaiting = this.#removalWait.isNeeded(last, loaded, now, performance.now());
+    return withFiles(this.#desired, loaded, isWaiting, now);
   }
 
   #warnOfAbandoned(before: RegistrySettings, after: RegistrySettings): void {
@@ -205,13 +213,20 @@ export class Daemon {
 
   #tick(): void {
     const now = Date.now();
-    const update = withClockAt(this.#desired, now);
+    const hasWaited = performance.now() >= this.#removalWait.endsAt;
+    const update = hasWaited ? this.#withFiles(this.#desired.loaded, now) : withClockAt(this.#desired, now);
     if (update) {
       this.#desired = update.state;
-      this.#notify(update, "other", now);
+      this.#notify(update, hasWaited ? "valid file" : "other", now);
     }
+    const untilRemovals = this.#removalWait.endsAt - performance.now();
     this.#tickIn(
-      Math.min(TICK_MS, this.#desired.nextExpiry - now, ...this.workers.map((worker) => worker.tick())),
+      Math.min(
+        TICK_MS,
+        this.#desired.nextExpiry - now,
+        untilRemovals,
+        ...this.workers.map((worker) => worker.tick()),
+      ),
     );
   }
 

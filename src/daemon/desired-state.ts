@@ -1,15 +1,16 @@
-import { type Desired, desiredEntries, findEntry } from "../plan/desired.js";
+import { type Desired, findEntry } from "../plan/desired.js";
+import { EVERY_NAME, matchesName } from "../registry/ownership.js";
+import type { Lifetime, Registry, RegistrySettings } from "../registry/registry.js";
+import { isSameCapability, isSameRegion } from "../registry/reuse.js";
+import { changedEntries, type EntryChange, haveSameSettings } from "./diff.js";
+import { lastWithoutFaults, type Memory, type Unapplied, wantedRegistry } from "./memory.js";
 import {
-  type KeysById,
-  ownRevocation,
+  isStatedIn,
   type Revocation,
-  type Revocations,
-  revocationsIn,
   statedRevocation,
+  statedRevocations,
   strongerOf,
-} from "../plan/revocations.js";
-import type { PartialRegistry, Registry, RegistrySettings } from "../registry/registry.js";
-import { changedEntries, haveSameSettings } from "./diff.js";
+} from "./revocations.js";
 
 // What a daemon wants its targets to hold, as plain data, and how files and the clock change that.
 //
@@ -17,19 +18,15 @@ import { changedEntries, haveSameSettings } from "./diff.js";
 // lines. The file now looks as if the entry was merely removed, which the removal guard may hold back. So
 // each revocation is remembered from the moment it is seen until every target has it.
 
-export interface DesiredState {
+export interface DesiredState extends Memory {
   /**
-   * Where `registry` comes from. It is the "current-file" while that is valid, and otherwise the
-   * "last-valid-file". If there never was one, it has the faulty file's "settings-only".
+   * Where the settings of `registry` come from. It is the "current-file" while the main file has no faults, and
+   * otherwise the "last-valid-file". If there never was one, it has the faulty file's "settings-only".
    */
   readonly source: "current-file" | "last-valid-file" | "settings-only";
-  readonly registry: Registry;
-  /** What can be read of the current file, while it has faults. */
-  readonly partial: PartialRegistry | undefined;
-  /** The revocations that some target may lack. */
-  readonly revocations: Revocations;
-  /** The replaced keys that some target may still have. */
-  readonly replacedKeys: KeysById;
+  readonly unapplied: Unapplied;
+  /** Whether it is not known what the targets were last given, as after a start with no state or stale state. */
+  readonly hasLostTrack: boolean;
   /** Expiries up to this time are in `revocations`. */
   readonly checkedAt: number;
   readonly nextExpiry: number;
@@ -43,28 +40,50 @@ export interface Update {
   readonly takesKeyAway: boolean;
 }
 
+export const NOTHING_UNAPPLIED: Unapplied = new Set();
+
+/** What a main file says that cannot be read at all. */
+export function unreadableRegistry(settings: RegistrySettings): Registry {
+  const frozen = { because: "the registry file cannot be read", allows: "renewal" } as const;
+  return { ...settings, regions: [], frozen, keptNames: EVERY_NAME };
+}
+
 export function emptyState(settings: RegistrySettings, now: number): DesiredState {
+  const registry = unreadableRegistry(settings);
   return {
     source: "settings-only",
-    registry: { ...settings, regions: [] },
-    partial: undefined,
+    registry,
+    loaded: registry,
     revocations: new Map(),
     replacedKeys: new Map(),
+    unapplied: NOTHING_UNAPPLIED,
+    hasLostTrack: true,
     checkedAt: now,
     nextExpiry: Infinity,
   };
 }
 
+const wantedRegistries = new WeakMap<DesiredState, Map<Unapplied | "whole", Registry>>();
+
+/** The value that the planner gets. It is the same object for as long as the state is. */
+export function wanted(state: DesiredState, unapplied: Unapplied | "whole" = state.unapplied): Registry {
+  const known = wantedRegistries.get(state) ?? new Map<Unapplied | "whole", Registry>();
+  const registry = known.get(unapplied) ?? wantedRegistry(state, unapplied, state.checkedAt);
+  wantedRegistries.set(state, known.set(unapplied, registry));
+  return registry;
+}
+
 function checkedAt(state: DesiredState, now: number): DesiredState {
   let nextExpiry = Infinity;
-  const consider = ({ exp = Infinity }: { readonly exp: number | undefined }): void => {
+  const consider = ({ exp = Infinity }: Lifetime): void => {
     if (exp > now && exp < nextExpiry) nextExpiry = exp;
   };
-  for (const region of state.registry.regions) {
-    consider(region);
-    region.capabilities.forEach(consider);
+  for (const { regions } of new Set([state.registry, state.loaded])) {
+    for (const region of regions) {
+      consider(region);
+      region.capabilities.forEach(consider);
+    }
   }
-  state.partial?.entries.forEach(consider);
   return { ...state, checkedAt: now, nextExpiry };
 }
 
@@ -73,10 +92,17 @@ function remember(revocations: Map<string, Revocation>, revocation: Revocation):
   revocations.set(id, strongerOf(revocations.get(id), revocation));
 }
 
-/** A valid file that lists an entry as active restores it. A final revocation also needs a higher generation. */
-function dropRestored(revocations: Map<string, Revocation>, registry: Registry, now: number): void {
+/** Whether the files say all there is to say about a name. */
+function isCertain(loaded: Registry, id: string): boolean {
+  const entry = findEntry(loaded, id);
+  if (!entry) return !matchesName(loaded.keptNames ?? [], id);
+  return !entry.lifetime.frozen && (entry.capability !== undefined || entry.region.doubt !== "revocation");
+}
+
+/** A file without faults that lists an entry as active restores it. A final revocation also needs a higher generation. */
+function dropRestored(revocations: Map<string, Revocation>, { registry, loaded }: Memory, now: number): void {
   const isRestored = ([id, { reason, final, generation }]: [string, Revocation]): boolean => {
-    const entry = findEntry(registry, id);
+    const entry = findEntry(loaded, id) && isCertain(loaded, id) && findEntry(registry, id);
     if (!entry || statedRevocation(entry, registry, now)) return false;
     return reason === "expired" || !final || (entry.lifetime.generation ?? 0) > generation;
   };
@@ -90,18 +116,32 @@ function pemsOf(entry: Desired | undefined): string[] {
 const without = (pems: readonly string[], others: readonly string[]): string[] =>
   pems.filter((pem) => !others.includes(pem));
 
-export function withValidFile(previous: DesiredState, registry: Registry, now: number): Update {
-  const expired = withClockAt(previous, now);
-  const current = expired?.state ?? previous;
+function isEditOrRemoval({ before, after }: EntryChange): boolean {
+  if (!before || !after) return before !== undefined;
+  return before.capability && after.capability
+    ? !isSameCapability(before.capability, after.capability)
+    : !isSameRegion({ ...before.region, doubt: after.region.doubt }, after.region);
+}
+
+/** Takes up the entries that have no fault. */
+function withEdits(current: DesiredState, loaded: Registry, isWaiting: boolean, now: number): Update {
+  const registry = lastWithoutFaults(current.registry, loaded, isWaiting, now);
   const revocations = new Map(current.revocations);
   const replacedKeys = new Map(current.replacedKeys);
   const isIncremental =
-    current.source === "current-file" && !expired && haveSameSettings(current.registry, registry);
+    current.registry === current.loaded &&
+    registry === loaded &&
+    haveSameSettings(current.registry, registry);
   const changedIds = isIncremental ? new Set<string>() : undefined;
-  let takesKeyAway = expired?.takesKeyAway ?? false;
+  // Only what changed is pressed on a target once its file breaks. Another writer may see later versions of the rest.
+  const mayLackAnything = current.hasLostTrack && (!loaded.keptNames || current.source === "settings-only");
+  const unapplied = mayLackAnything || current.unapplied === "all" ? undefined : new Set(current.unapplied);
+  let takesKeyAway = false;
 
-  for (const { id, before, after } of changedEntries(current.registry, registry)) {
+  for (const change of changedEntries(current.registry, registry)) {
+    const { id, before, after } = change;
     changedIds?.add(id);
+    if (unapplied && isEditOrRemoval(change)) unapplied.add(id);
     const was = before && statedRevocation(before, current.registry, now);
     const is = after && statedRevocation(after, registry, now);
     if (is && (!was || strongerOf(was, is) !== was)) {
@@ -116,77 +156,81 @@ export function withValidFile(previous: DesiredState, registry: Registry, now: n
     } else if (was && !after) remember(revocations, was);
     else if (before && !after) takesKeyAway = true;
   }
-  dropRestored(revocations, registry, now);
+  const source = "current-file";
   const state = {
     ...current,
-    source: "current-file",
+    source,
     registry,
-    partial: undefined,
+    loaded,
     revocations,
     replacedKeys,
+    unapplied: unapplied ?? "all",
+    hasLostTrack: current.hasLostTrack && !mayLackAnything,
   } as const;
-  return { state: checkedAt(state, now), changedIds, takesKeyAway };
+  dropRestored(revocations, state, now);
+  return { state, changedIds, takesKeyAway };
 }
 
-/** Adds those of `found` that the state does not have yet. */
-function withRevocations(state: DesiredState, found: Iterable<Revocation>, now: number): Update {
+/** Remembers the revocations that are new to the state: those of frozen entries, and what has expired by now. */
+function withNewRevocations(state: DesiredState, now: number): Update {
+  const { registry, loaded } = state;
   const revocations = new Map(state.revocations);
   let takesKeyAway = false;
-  for (const revocation of found) {
-    const known = ownRevocation(revocation.id.toLowerCase(), { ...state, now: state.checkedAt });
-    if (known && strongerOf(known, revocation) === known) continue;
-    remember(revocations, revocation);
-    takesKeyAway = true;
+  for (const source of new Set([registry, loaded])) {
+    for (const stated of statedRevocations(source, now)) {
+      const revocation = registry.finalRevocations ? { ...stated, final: true } : stated;
+      const known = revocations.get(revocation.id.toLowerCase());
+      if (strongerOf(known, revocation) === known || isStatedIn(registry, revocation, state.checkedAt))
+        continue;
+      remember(revocations, revocation);
+      takesKeyAway = true;
+    }
   }
-  if (state.source === "current-file") dropRestored(revocations, state.registry, now);
+  dropRestored(revocations, state, now);
   return { state: checkedAt({ ...state, revocations }, now), changedIds: undefined, takesKeyAway };
 }
 
-function* revocationsAt({ registry, partial }: DesiredState, now: number): Generator<Revocation> {
-  for (const entry of desiredEntries(registry)) {
-    const revocation = statedRevocation(entry, registry, now);
-    if (revocation) yield revocation;
-  }
-  for (const revocation of partial ? revocationsIn(partial, now).values() : []) {
-    yield { ...revocation, final: revocation.final || (registry.finalRevocations ?? false) };
-  }
-}
-
-/** Takes the revocations of a file with faults, and nothing else. They stay until a valid file undoes them. */
-export function withFaultyFile(
-  previous: DesiredState,
-  partial: PartialRegistry | undefined,
-  now: number,
-): Update {
+/** Takes up a reading of the files, with or without faults. `isWaiting` keeps what is gone from them for now. */
+export function withFiles(previous: DesiredState, loaded: Registry, isWaiting: boolean, now: number): Update {
   // The file that is being replaced may have had an expiry that no tick has seen yet.
   const expired = withClockAt(previous, now);
   const current = expired?.state ?? previous;
-  const state: DesiredState =
-    current.source === "settings-only"
-      ? { ...current, partial, registry: { ...(partial?.settings ?? current.registry), regions: [] } }
-      : { ...current, partial, source: "last-valid-file" };
-  const update = withRevocations(state, revocationsAt(state, now), now);
-  return { ...update, takesKeyAway: update.takesKeyAway || (expired?.takesKeyAway ?? false) };
+  const edited: Update = loaded.frozen
+    ? { state: withFaultyMainFile(current, loaded), changedIds: undefined, takesKeyAway: false }
+    : withEdits(current, loaded, isWaiting, now);
+  const revoked = loaded.keptNames && withNewRevocations(edited.state, now);
+  return {
+    state: revoked?.state ?? checkedAt(edited.state, now),
+    changedIds: expired || revoked ? undefined : edited.changedIds,
+    takesKeyAway: [expired, edited, revoked].some((update) => update?.takesKeyAway),
+  };
+}
+
+function withFaultyMainFile(state: DesiredState, loaded: Registry): DesiredState {
+  return state.source === "settings-only"
+    ? { ...state, loaded, registry: { ...loaded, regions: [] } }
+    : { ...state, loaded, source: "last-valid-file" };
 }
 
 /** Undefined unless an entry has expired, or the clock has been set back. */
 export function withClockAt(state: DesiredState, now: number): Update | undefined {
-  if (now >= state.checkedAt && now < state.nextExpiry) return undefined;
-  return withRevocations(state, revocationsAt(state, now), now);
+  return now >= state.checkedAt && now < state.nextExpiry ? undefined : withNewRevocations(state, now);
 }
 
 /**
- * Every target has all revocations and replaced keys, so from now on only the file and the markers speak of
- * them. `changedIds` has the entries that the file does not call revoked, whose plan may now be another.
+ * Every target has all edits and revocations, so from now on only the files and the markers speak of them, except
+ * where a fault hides a name. `changedIds` has the entries that the files do not call revoked, whose plan may now
+ * be another.
  */
 export function withEverythingApplied(state: DesiredState): Update {
-  if (state.source !== "current-file") return { state, changedIds: new Set(), takesKeyAway: false };
+  const { registry, loaded } = state;
+  const isHidden = (id: string): boolean =>
+    !isCertain(loaded, id) || (!findEntry(loaded, id) && findEntry(registry, id) !== undefined);
   const isInDispute = ([id, { final, reason }]: [string, Revocation]): boolean =>
-    final && reason === "revoked" && (findEntry(state.registry, id)?.lifetime.active ?? true);
+    final && reason === "revoked" && !isHidden(id) && (findEntry(registry, id)?.lifetime.active ?? true);
   const changedIds = new Set([...state.revocations].filter(isInDispute).map(([id]) => id));
-  return {
-    state: { ...state, revocations: new Map(), replacedKeys: new Map() },
-    changedIds,
-    takesKeyAway: false,
-  };
+  const revocations = new Map([...state.revocations].filter(([id]) => isHidden(id)));
+  const replacedKeys = new Map([...state.replacedKeys].filter(([id]) => isHidden(id)));
+  const applied = { ...state, revocations, replacedKeys, unapplied: NOTHING_UNAPPLIED };
+  return { state: applied, changedIds, takesKeyAway: false };
 }

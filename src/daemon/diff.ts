@@ -1,4 +1,4 @@
-import { type Desired, desiredEntries, findEntry } from "../plan/desired.js";
+import { type Desired, desiredEntries, findEntry, findRegion } from "../plan/desired.js";
 import type { Region, Registry } from "../registry/registry.js";
 
 /** An entry that may differ between two registries. One side is absent if only the other lists it. */
@@ -9,7 +9,7 @@ export interface EntryChange {
   readonly after: Desired | undefined;
 }
 
-const withoutCapabilities = ({ capabilities, ...fields }: Region): string => JSON.stringify(fields);
+const withoutCapabilities = ({ capabilities, files, ...fields }: Region): string => JSON.stringify(fields);
 
 /** The entries of `region` that `other` does not hold as the very same object. */
 function* entriesNotIn(registry: Registry, region: Region, other: Region | undefined): Generator<Desired> {
@@ -25,20 +25,20 @@ function* entriesNotIn(registry: Registry, region: Region, other: Region | undef
  * The loader reuses the object of each region and capability that did not change, so this costs about as
  * much as the edit. An entry that was merely read again is reported too, which does no harm.
  */
-export function* changedEntries(before: Registry | undefined, after: Registry): Generator<EntryChange> {
-  const counterpart = (registry: Registry | undefined, id: string): Desired | undefined =>
-    registry && findEntry(registry, id.toLowerCase());
+export function* changedEntries(before: Registry, after: Registry): Generator<EntryChange> {
+  const counterpart = (registry: Registry, id: string): Desired | undefined =>
+    findEntry(registry, id.toLowerCase());
 
   for (const region of after.regions) {
-    const old = counterpart(before, region.id)?.region;
+    const old = findRegion(before, region.id.toLowerCase());
     if (old === region) continue;
     for (const entry of entriesNotIn(after, region, old)) {
       yield { id: entry.id.toLowerCase(), before: counterpart(before, entry.id), after: entry };
     }
   }
-  for (const region of before?.regions ?? []) {
-    const current = counterpart(after, region.id)?.region;
-    if (!before || current === region) continue;
+  for (const region of before.regions) {
+    const current = findRegion(after, region.id.toLowerCase());
+    if (current === region) continue;
     for (const entry of entriesNotIn(before, region, current)) {
       if (!counterpart(after, entry.id)) {
         yield { id: entry.id.toLowerCase(), before: entry, after: undefined };

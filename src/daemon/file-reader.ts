@@ -1,33 +1,36 @@
-import { RegionError } from "../error.js";
+import { isDeepStrictEqual } from "node:util";
+import { causeOf, RegionError } from "../error.js";
 import { Follower } from "../files/follow.js";
-import { partialOf } from "../reconcile/faulty-file.js";
-import { followRegistry } from "../registry/follow.js";
-import { type LoadResult, RegistryLoader, type Touch } from "../registry/load.js";
-import type { PartialRegistry, Registry, RegistrySettings } from "../registry/registry.js";
+import { freezeRegistry } from "../registry/freeze.js";
+import { type LoadResult, RegistryLoader, type Touch, unreadable } from "../registry/load.js";
+import type { Registry, RegistrySettings } from "../registry/registry.js";
 import type { Signer } from "../signing/signer.js";
 import type { KeySearch } from "./signing-state.js";
 
-export interface ValidReading {
-  readonly registry: Registry;
+/** One reading of the registry's files, their key files and the signing key. */
+export interface FileReading {
+  readonly registry: Registry | undefined;
+  readonly error: Error | undefined;
   readonly warnings: readonly string[];
-  readonly key: KeySearch;
-}
-
-export interface FaultyReading {
-  readonly registry?: undefined;
-  readonly error: Error;
-  readonly partial: PartialRegistry | undefined;
-  /** The signing key of the registry that stays in use. Undefined leaves the daemon's key as it is. */
+  /** The signing key for these settings, or with a faulty main file for those in use. Undefined keeps the daemon's. */
   readonly key: KeySearch | undefined;
+  /** If the file pins another key and that is not at hand, the key for the settings in use. */
+  readonly keyInUse?: KeySearch;
 }
 
-/** One reading of the registry file, its key files and the signing key. */
-export type FileReading = ValidReading | FaultyReading;
+/** Why a reading is not enough to publish everything from, if it is not. */
+export function faultOf({ error, key }: FileReading): Error | undefined {
+  return error ?? (key?.signer ? undefined : key?.error);
+}
 
-/** Why a reading is not enough to publish from, if it is not. */
-export function faultOf(reading: FileReading): Error | undefined {
-  if (!reading.registry) return reading.error;
-  return reading.key.signer ? undefined : reading.key.error;
+/** Why a reading is not enough to publish anything from, if it is not. */
+export function mainFaultOf(reading: FileReading): Error | undefined {
+  return usableSettings(reading) && reading.key?.signer ? undefined : faultOf(reading);
+}
+
+/** The registry, unless its main file has faults. */
+export function usableSettings({ registry }: Pick<FileReading, "registry">): Registry | undefined {
+  return registry?.frozen ? undefined : registry;
 }
 
 interface Listener {
@@ -53,7 +56,7 @@ const identityOf = (key: KeySearch | undefined): string | undefined =>
 /** Follows the registry's files and the signing key, and gives a reading of both after a change to either. */
 export class FileReader {
   readonly #options: ReaderOptions;
-  readonly #registryFollower: ReturnType<typeof followRegistry>;
+  readonly #registryFollower: Follower<LoadResult>;
   readonly #keyFollower: Follower<KeySearch | undefined>;
   #latest: LoadResult | undefined;
   #latestKey: KeySearch | undefined;
@@ -62,13 +65,17 @@ export class FileReader {
 
   constructor(options: ReaderOptions) {
     this.#options = options;
-    this.#registryFollower = followRegistry(
-      options.file,
-      (result) => {
-        this.#latest = this.#checked(result);
+    const loader = new RegistryLoader(options.file, {
+      settingsInUse: () => this.#listener?.desired.registry,
+    });
+    this.#registryFollower = new Follower(
+      (touch) => loader.loadAsync(touch),
+      (reading) => {
+        this.#latest = reading.error
+          ? unreadable(new RegionError("system", causeOf(reading.error), { cause: reading.error }))
+          : this.#checked(reading.value);
         this.#deliver();
       },
-      { registryInUse: () => this.#listener?.desired.registry },
     );
     this.#keyFollower = new Follower(
       (touch) => this.#findCurrentKey(touch),
@@ -87,16 +94,15 @@ export class FileReader {
 
   /** Reads the registry again at once, knowing which registry was last in use. */
   loadOnce(inUse: Registry): LoadResult {
-    return this.#checked(new RegistryLoader(this.#options.file, { registryInUse: () => inUse }).load());
+    return this.#checked(new RegistryLoader(this.#options.file, { settingsInUse: () => inUse }).load());
   }
 
   /**
-   * Completes the first reading with the key for `settings`. Only now may a development key be made: a real
-   * key that goes missing later must not give way to one that nobody trusts.
+   * Completes the first reading with its key. Only now may a development key be made: a real key that goes
+   * missing later must not give way to one that nobody trusts.
    */
-  firstReading(result: LoadResult, settings: RegistrySettings, mayMakeDevelopmentKey: boolean): FileReading {
-    this.#latestKey = this.#findKey(settings, undefined, mayMakeDevelopmentKey);
-    return { ...result, key: this.#latestKey };
+  firstReading(result: LoadResult, inUse: RegistrySettings, mayMakeDevelopmentKey: boolean): FileReading {
+    return this.#withKey(result, inUse, mayMakeDevelopmentKey);
   }
 
   /** Gives `listener` every reading that is later than `first`. */
@@ -105,7 +111,8 @@ export class FileReader {
     void this.#keyFollower.start();
     if (this.#latest !== first) this.#deliver();
     // Only now is it known which files the saved registry includes.
-    if ("error" in first && listener.desired.registry.include) this.reload();
+    const { include } = listener.desired.registry;
+    if (first.error && include && !isDeepStrictEqual(include, first.registry?.include)) this.reload();
   }
 
   /** Reads the files again, whether or not they seem to have changed. */
@@ -119,32 +126,37 @@ export class FileReader {
   }
 
   #checked(result: LoadResult): LoadResult {
-    if ("error" in result) return result;
+    const registry = usableSettings(result);
+    if (!registry) return result;
     try {
-      this.#options.checkRegistry(result.registry);
+      this.#options.checkRegistry(registry);
       return result;
     } catch (error) {
       if (!(error instanceof RegionError)) throw error;
-      return { error, partial: partialOf(result.registry) };
+      return { ...result, error, registry: freezeRegistry(registry, this.#options.file) };
     }
   }
 
   #deliver(): void {
-    const key = this.#findCurrentKey();
-    if (!this.#latest || !key) return;
-    this.#latestKey = key;
-    this.#listener?.update({ ...this.#latest, key });
+    if (!this.#latest || !this.#listener) return;
+    this.#listener.update(this.#withKey(this.#latest, this.#listener.desired.registry, false));
     // The file can say where the key is kept, so what must be followed may have changed.
     this.#keyFollower.reload();
   }
 
   #findCurrentKey(touch?: Touch): KeySearch | undefined {
     if (!this.#latest || !this.#listener) return undefined;
-    return this.#findKey(
-      "error" in this.#latest ? this.#listener.desired.registry : this.#latest.registry,
-      touch,
-      false,
-    );
+    return this.#findKey(usableSettings(this.#latest) ?? this.#listener.desired.registry, touch, false);
+  }
+
+  #withKey(result: LoadResult, inUse: RegistrySettings, mayMakeDevelopmentKey: boolean): FileReading {
+    const settings = usableSettings(result) ?? inUse;
+    const key = this.#findKey(settings, undefined, mayMakeDevelopmentKey);
+    this.#latestKey = key;
+    const isRotating = !key.signer && inUse.publicKey && settings.publicKey?.pem !== inUse.publicKey.pem;
+    return isRotating
+      ? { ...result, key, keyInUse: this.#findKey(inUse, undefined, false) }
+      : { ...result, key };
   }
 
   #findKey(settings: RegistrySettings, touch: Touch | undefined, mayMakeDevelopmentKey: boolean): KeySearch {

@@ -9,9 +9,9 @@ export interface FileStatus {
 }
 
 const CONSEQUENCES: Record<DesiredState["source"], string> = {
-  "current-file": "Entries are still withdrawn, but none is added or changed until this is fixed.",
+  "current-file": "What this touches is frozen until it is fixed. Revocations still take effect.",
   "last-valid-file": "The last good registry stays, and only revocations take effect until this is fixed.",
-  "settings-only": "Only revocations take effect, and no lease is renewed, until this is fixed.",
+  "settings-only": "Only revocations and renewals take effect until this is fixed.",
 };
 
 /** Keeps the registry file's status, and logs each error and warning once. */
@@ -32,7 +32,7 @@ export class FileReporter {
     }
     this.status = { fileError, reloadFailures: this.status.reloadFailures + Number(fileError !== undefined) };
 
-    if (!reading.registry) return;
+    if (reading.error) return;
     for (const warning of reading.warnings) {
       if (!this.#warnings.includes(warning)) this.#log.warn({}, warning);
     }

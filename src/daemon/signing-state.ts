@@ -1,4 +1,4 @@
-import type { RegistryKeys } from "../reconcile/recognise.js";
+import type { RegistryKeys } from "../plan/live.js";
 import { registryKey } from "../records/entry.js";
 import type { RegistrySettings } from "../registry/registry.js";
 import { CachingSigner } from "../signing/caching-signer.js";

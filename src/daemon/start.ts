@@ -4,7 +4,7 @@ import type { StateFolder } from "../state/folder.js";
 import { SavedRegistry } from "../state/saved-registry.js";
 import { type DnsSettings, openBuiltIn } from "./built-in.js";
 import { Daemon, type DaemonOptions } from "./daemon.js";
-import { FileReader, faultOf, type ReaderOptions } from "./file-reader.js";
+import { FileReader, mainFaultOf, type ReaderOptions, usableSettings } from "./file-reader.js";
 import { type Progress, startingPoint } from "./recovery.js";
 import type { DnsStatus } from "./status.js";
 
@@ -43,7 +43,8 @@ async function open(
   const { state, dns, log, force } = options;
   const read = await reader.start();
   // With nothing to start from, no state folder is left behind either.
-  if ("error" in read && !(read.partial && options.openTarget) && !existsSync(state.path)) throw read.error;
+  if (!usableSettings(read) && !(read.registry && options.openTarget) && !existsSync(state.path))
+    throw read.error;
 
   cleanUps.push(await state.lock());
   const store = dns && new SavedZone(state);
@@ -52,14 +53,13 @@ async function open(
     () => saved.close(),
     () => store?.close(),
   );
-  const recovered = await saved.read("registry" in read ? read.registry : undefined);
+  const recovered = await saved.read(read.registry);
   // If the main file no longer says what it includes, the saved registry does, and those files can still revoke.
-  const loaded = "error" in read && recovered?.registry.include ? reader.loadOnce(recovered.registry) : read;
+  const loaded = read.error && recovered?.registry.include ? reader.loadOnce(recovered.registry) : read;
   const start = startingPoint(loaded, recovered, Date.now());
-  const first =
-    "registry" in loaded
-      ? reader.firstReading(loaded, loaded.registry, true)
-      : reader.firstReading(loaded, start.desired.registry, start.desired.source !== "settings-only");
+  const { registry: inUse, source } = start.desired;
+  const mayMakeDevelopmentKey = usableSettings(loaded) !== undefined || source !== "settings-only";
+  const first = reader.firstReading(loaded, inUse, mayMakeDevelopmentKey);
 
   let wake = (): void => {};
   const opened =
@@ -82,7 +82,7 @@ async function open(
   if (builtIn) return { daemon, failure: builtIn.server.failure };
   if (opened instanceof Error) return { daemon, failure: failAfterFirstPasses(daemon, opened, () => true) };
   // With a fault and no state, the daemon stays only for the sake of what is already published.
-  const fault = start.isCurrent ? undefined : faultOf(first);
+  const fault = start.isCurrent ? undefined : mainFaultOf(first);
   const hasNoWork = (): boolean =>
     daemon.status().fileError !== undefined && daemon.workers.every(({ foundNothing }) => foundNothing);
   return { daemon, failure: fault ? failAfterFirstPasses(daemon, fault, hasNoWork) : new Promise(() => {}) };

@@ -1,15 +1,8 @@
-import { desiredEntries } from "../plan/desired.js";
-import { revocationOf } from "../plan/revocations.js";
 import { BUILT_IN } from "../registry/read-targets.js";
-import { type State, stateOf } from "../registry/registry.js";
 import type { DesiredState } from "./desired-state.js";
+import { type EntryStatistics, entryStatistics } from "./entry-statistics.js";
 import type { FileStatus } from "./file-status.js";
 import type { TargetStatus } from "./target-status.js";
-
-interface EntryStatistics {
-  readonly entries: Readonly<Record<State, number>>;
-  readonly nextExpiry: number | undefined;
-}
 
 /** What /status and /metrics show. */
 export interface DaemonStatus extends FileStatus, EntryStatistics {
@@ -21,31 +14,7 @@ export interface DaemonStatus extends FileStatus, EntryStatistics {
   readonly targets: ReadonlyMap<string, TargetStatus>;
 }
 
-/** What only the built-in server knows. */
-export interface DnsStatus {
-  readonly serial: number | undefined;
-  readonly queries: ReadonlyArray<{
-    readonly transport: string;
-    readonly result: string;
-    readonly count: number;
-  }>;
-}
-
-function entryStatistics({ registry, revocations, source }: DesiredState, now: number): EntryStatistics {
-  const entries = { active: 0, revoked: 0, expired: 0 };
-  let nextExpiry: number | undefined;
-  for (const { id, region, lifetime } of desiredEntries(registry)) {
-    // A file with faults can revoke what the last valid one lists as active.
-    const revocation =
-      source === "current-file" ? undefined : revocationOf(id.toLowerCase(), { registry, revocations, now });
-    const state = revocation?.reason ?? stateOf(now, region, lifetime);
-    entries[state]++;
-    if (state === "active" && lifetime.exp !== undefined) {
-      nextExpiry = Math.min(nextExpiry ?? Infinity, lifetime.exp);
-    }
-  }
-  return { entries, nextExpiry };
-}
+export type { DnsStatus } from "../server/name-server.js";
 
 interface StatusParts extends Pick<DaemonStatus, "stateError" | "targets"> {
   readonly desired: DesiredState;

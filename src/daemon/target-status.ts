@@ -1,8 +1,14 @@
 import type { Log } from "../log.js";
-import { countActions, describeHold, describeProblem, describeStep } from "../plan/describe.js";
+import { countActions, describeHold, describeProblem, plural } from "../plan/describe.js";
+import { describeGrantedKeys, describeStep, isRoutine } from "../plan/describe-step.js";
+import { reviewJson, sharedKeysIn } from "../plan/grants.js";
+import { describeSigningKeyChange } from "../plan/key-change.js";
 import { hasFailed, type Outcome } from "../reconcile/outcome.js";
+import type { Registry } from "../registry/registry.js";
 
-const MAX_LOGGED_STEPS = 20;
+const MAX_PROBLEMS = 20;
+/** A first pass may add 100,000 entries. What withdraws an entry or undoes a revocation is always logged. */
+const MAX_LOGGED_STEPS = 500;
 
 /** What /status and /metrics show of one target. */
 export interface TargetStatus {
@@ -11,7 +17,7 @@ export interface TargetStatus {
   /** What is wrong now. */
   readonly errors: readonly string[];
   readonly signingError: string | undefined;
-  /** How many removals the guard holds, and how many entries a later generation holds. */
+  /** How many removals the guard holds, and how many entries are outdated. */
   readonly held: number;
   readonly outdated: number;
   /** These two count from the start of the process. */
@@ -51,7 +57,7 @@ export class TargetReporter {
     this.status = { ...this.status, lastAttempt: now };
   }
 
-  passEnded(outcome: Outcome, cost: PassCost, now: number): void {
+  passEnded(outcome: Outcome, registry: Registry, cost: PassCost, now: number): void {
     const { applied, held, outdated, problems, error, signingError, compared, interrupted } = outcome;
     const before = this.status;
     const counts = countActions(applied);
@@ -61,14 +67,15 @@ export class TargetReporter {
       change: change + counts.change,
       withdraw: withdraw + counts.withdraw,
     };
-    this.#logChanges(outcome, cost);
+    this.#logSteps(outcome, registry, now);
+    this.#logSummary(outcome, cost);
     this.status = { ...before, changes };
     // The pass that follows an interrupted one will tell how the target stands.
     if (interrupted) return;
 
     this.status = {
       ...this.status,
-      errors: [...(error ? [error] : []), ...problems.slice(0, MAX_LOGGED_STEPS).map(describeProblem)],
+      errors: [...(error ? [error] : []), ...problems.slice(0, MAX_PROBLEMS).map(describeProblem)],
       signingError,
       held: compared ? held.length : Math.max(held.length, before.held),
       outdated: compared ? outdated.length : before.outdated,
@@ -78,14 +85,37 @@ export class TargetReporter {
     this.#logErrors(outcome);
   }
 
-  #logChanges(outcome: Outcome, cost: PassCost): void {
+  #logSteps({ applied, keyChange }: Outcome, registry: Registry, now: number): void {
+    const target = this.#target;
+    if (keyChange && applied.length > 0) {
+      this.#log.warn({ target, ...keyChange }, `${target}: ${describeSigningKeyChange(keyChange)}`);
+    }
+    let others = 0;
+    const logged = applied.filter(
+      (step) =>
+        step.action === "withdraw" ||
+        step.revokedAt !== undefined ||
+        ((!isRoutine(step) || (step.replacesUnknown && !keyChange)) && ++others <= MAX_LOGGED_STEPS),
+    );
+    for (const step of logged) {
+      const { entry, action, reason } = step;
+      this.#log.info(
+        { target, entry, action, reason, ...reviewJson(step, registry) },
+        `${target}: ${describeStep(step, registry)}`,
+      );
+    }
+    if (others > MAX_LOGGED_STEPS) {
+      const unlogged = others - MAX_LOGGED_STEPS;
+      this.#log.info({ target, unlogged }, `${target}: and ${plural(unlogged, "more change")}`);
+    }
+    for (const line of describeGrantedKeys(sharedKeysIn(logged, registry, now))) {
+      this.#log.warn({ target }, `${target}: ${line}`);
+    }
+  }
+
+  #logSummary(outcome: Outcome, cost: PassCost): void {
     const target = this.#target;
     const { applied, warnings, interrupted } = outcome;
-    for (const [index, step] of applied.entries()) {
-      const isNotable = step.action === "withdraw" || (index < MAX_LOGGED_STEPS && step.reason !== "renewal");
-      const { entry, action, reason } = step;
-      if (isNotable) this.#log.info({ target, entry, action, reason }, `${target}: ${describeStep(step)}`);
-    }
     for (const warning of warnings) this.#log.warn({ target }, `${target}: ${describeProblem(warning)}`);
 
     const hadFailed = this.status.lastSuccess === undefined || this.status.errors.length > 0;

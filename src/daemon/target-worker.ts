@@ -1,16 +1,14 @@
 import type { Log } from "../log.js";
 import { digest } from "../plan/digest.js";
 import type { Verdicts } from "../plan/removal-guard.js";
-import type { Scope } from "../plan/scope.js";
 import { Interrupted } from "../provider.js";
 import type { RecordSets } from "../reconcile/draft.js";
-import { keysIn } from "../reconcile/faulty-file.js";
 import type { Outcome } from "../reconcile/outcome.js";
 import type { OpenTarget, WritingPass } from "../reconcile/pass.js";
 import { reconcile } from "../reconcile/reconcile.js";
 import type { Registry } from "../registry/registry.js";
 import { ChangedEntries } from "./changed-entries.js";
-import type { DesiredState } from "./desired-state.js";
+import { type DesiredState, NOTHING_UNAPPLIED, wanted } from "./desired-state.js";
 import { collectGarbageAfter } from "./garbage.js";
 import type { SigningState } from "./signing-state.js";
 import {
@@ -70,12 +68,6 @@ function currentTime(): Time {
   return { wall: Date.now(), monotonic: performance.now(), jitter: 0.9 + Math.random() * 0.2 };
 }
 
-function scopeOf({ source }: DesiredState, { hasUnappliedChanges }: TargetState): Scope {
-  if (source === "current-file") return "all";
-  if (source === "settings-only") return "revocations-only";
-  return hasUnappliedChanges ? "catch-up" : "withdraw-and-renew";
-}
-
 function resultOf(
   { error, interrupted, signingError, keepsOldKeys, compared, due }: Outcome,
   pass: WritingPass,
@@ -110,7 +102,7 @@ export class TargetWorker {
   #signingTime = 0;
   #files = 0;
   #isForced: boolean;
-  #guarded: { readonly registry: Registry; readonly verdicts: Verdicts } | undefined;
+  #guarded: { readonly registry: Registry; readonly verdicts: Verdicts | undefined } | undefined;
 
   constructor(target: ManagedTarget, options: WorkerOptions) {
     this.target = target;
@@ -170,20 +162,20 @@ export class TargetWorker {
     await this.#options.untilSaved(SAVE_WAIT_MS.beforeWithdrawals);
     const started = performance.now();
     const verifiedBefore = target.cache.count;
-    let pass = this.#describePass(undefined);
     let signedBefore = 0;
-    reporter.passStarted(pass.now);
 
     // Reading a target can take minutes, so the pass takes the desired state once the listing is there.
     const refresh = (): WritingPass => {
       if (Date.now() >= this.state.due) this.#changed.add(undefined);
       this.#dispatch({ type: "listed" });
       this.#interrupt = new AbortController();
-      pass = this.#describePass(this.#changed.take());
+      pass = this.#describePass(this.#changed.take(), refresh);
       signedBefore = pass.signer?.count ?? 0;
-      return { ...pass, refresh };
+      return pass;
     };
-    const outcome = await reconcile(target, { ...pass, refresh });
+    let pass = this.#describePass(undefined, refresh);
+    reporter.passStarted(pass.now);
+    const outcome = await reconcile(target, pass);
     // The next pass does not wait for this, so that a slow disk delays no revocation.
     this.#cacheSaved = this.#cacheSaved.then(() => target.cache.save());
     if (this.state.phase === "stopped") return;
@@ -194,47 +186,53 @@ export class TargetWorker {
       verified: target.cache.count - verifiedBefore,
       ms: Math.round(performance.now() - started),
     };
-    reporter.passEnded(outcome, cost, Date.now());
-    this.#remember(outcome, pass);
+    reporter.passEnded(outcome, pass.registry, cost, Date.now());
+    this.#remember(outcome);
     const due = pass.only ? Math.min(outcome.due, this.state.due) : outcome.due;
     this.#dispatch({ type: "ended", result: resultOf({ ...outcome, due }, pass) });
     if (this.state.phase === "waiting") this.#options.onIdle();
     collectGarbageAfter(outcome.applied.length);
   }
 
-  #describePass(changedIds: ReadonlySet<string> | undefined): WritingPass {
+  #wantedHere(desired: DesiredState): Registry {
+    if (this.target.awaitsFirstZone?.()) return wanted(desired, "whole");
+    if (!this.state.hasUnappliedChanges) return wanted(desired, NOTHING_UNAPPLIED);
+    // No other writer can be ahead of this one in its own zone.
+    return wanted(desired, this.target.isExclusive ? "all" : desired.unapplied);
+  }
+
+  #describePass(changedIds: ReadonlySet<string> | undefined, refresh: () => WritingPass): WritingPass {
     const { current, untilSaved, onProgress } = this.#options;
     const { desired, signing } = current();
-    const { registry, revocations, replacedKeys, partial } = desired;
+    const registry = this.#wantedHere(desired);
+    const { isExclusive } = this.target;
     const now = Date.now();
     const age = now - this.#signingTime;
     const maxAge = Math.min(MAX_SIGNING_TIME_AGE_MS, ((registry.lease ?? Infinity) * 1000) / 8);
     const isFirstZone = this.target.awaitsFirstZone?.() ?? false;
-    const scope = isFirstZone ? "all" : scopeOf(desired, this.state);
     return {
       registry,
-      revocations,
-      replacedKeys,
-      newerKeys: partial && scope === "catch-up" ? keysIn(partial) : undefined,
-      scope,
       now,
       signingTime: age >= 0 && age < maxAge ? this.#signingTime : now,
       keys: signing.keys,
       signer: signing.signer,
       signerError: isFirstZone ? undefined : signing.error?.message,
       isAllOrNothing: isFirstZone,
-      only: this.target.isExclusive && scope === "all" ? changedIds : undefined,
-      force: this.#isForced && scope === "all",
-      verdicts: this.#standingVerdicts(registry),
-      verifyUnlisted: true,
+      isExclusive,
+      only: isExclusive ? changedIds : undefined,
+      force: this.#isForced && desired.source === "current-file",
+      verdicts: this.#standingVerdicts(desired.registry),
       signal: this.#stop.signal,
-      interrupt: this.#interrupt.signal,
-      isSuperseded: () => this.state.phase === "superseded",
-      beforeChanges: () => untilSaved(SAVE_WAIT_MS.beforeChanges),
       onProgress,
-      onSlowSigning: isFirstZone ? undefined : () => this.#serveWhatThereIs(),
-      onRecords: (sets) => {
-        this.#records = sets;
+      daemon: {
+        refresh,
+        interrupt: this.#interrupt.signal,
+        isSuperseded: () => this.state.phase === "superseded",
+        beforeChanges: () => untilSaved(SAVE_WAIT_MS.beforeChanges),
+        onSlowSigning: async () => (isFirstZone ? undefined : this.#serveWhatThereIs()),
+        onRecords: (sets) => {
+          this.#records = sets;
+        },
       },
     };
   }
@@ -247,14 +245,14 @@ export class TargetWorker {
   }
 
   /** Keeps what the next pass needs to know of this one. */
-  #remember(outcome: Outcome, { registry }: WritingPass): void {
+  #remember(outcome: Outcome): void {
     const { error, interrupted, held, verdicts } = outcome;
     const ranToTheEnd = error === undefined && !interrupted;
     if (ranToTheEnd) this.#isForced = false;
     this.foundNothing = outcome.wasEmpty;
     if (outcome.compared && !interrupted) this.#hasWholeRecords = true;
-    this.#guarded =
-      verdicts.size > 0 && (held.length > 0 || !ranToTheEnd) ? { registry, verdicts } : undefined;
+    const standsOn = verdicts.size > 0 && (held.length > 0 || !ranToTheEnd);
+    this.#guarded = this.#guarded && { ...this.#guarded, verdicts: standsOn ? verdicts : undefined };
     this.#interruptibleAt = interrupted ? performance.now() + INTERRUPT_GRACE_MS : 0;
     this.#changed.settle(outcome);
   }
@@ -262,9 +260,9 @@ export class TargetWorker {
   /** The removal guard's verdicts stand until the file says something else. */
   #standingVerdicts(registry: Registry): Verdicts | undefined {
     const guarded = this.#guarded;
-    if (!guarded) return undefined;
-    const isSameFile = guarded.registry === registry || digest(guarded.registry) === digest(registry);
-    this.#guarded = isSameFile ? { ...guarded, registry } : undefined;
-    return this.#guarded?.verdicts;
+    const isSameFile =
+      guarded?.verdicts && (guarded.registry === registry || digest(guarded.registry) === digest(registry));
+    this.#guarded = { registry, verdicts: isSameFile ? guarded.verdicts : undefined };
+    return this.#guarded.verdicts;
   }
 }

@@ -1,5 +1,5 @@
 import { printable, RegionError } from "../error.js";
-import { partialOf } from "../reconcile/faulty-file.js";
+import { freezeRegistry } from "../registry/freeze.js";
 import type { RegistrySettings } from "../registry/registry.js";
 import type { FileReading } from "./file-reader.js";
 import type { SigningState } from "./signing-state.js";
@@ -11,19 +11,20 @@ export function usablePartOf(
   { signer }: SigningState,
   file: string,
 ): FileReading {
-  if (!reading.registry) {
-    return reading.partial?.settings.name === inUse.name ? reading : { ...reading, partial: undefined };
-  }
-  const { registry, key } = reading;
+  const { registry, key, keyInUse } = reading;
+  if (!registry) return reading;
   // A mistake in this one line would otherwise take the whole zone away, past the removal guard.
   if (registry.name !== inUse.name) {
     const change = `registry.name has changed from ${inUse.name} to ${registry.name}`;
     const message = `${printable(file)}: ${change}; change it back, or restart if this is meant`;
-    return { error: new RegionError("invalid_file", message), partial: undefined, key: undefined };
+    const error = registry.frozen && reading.error ? reading.error : new RegionError("invalid_file", message);
+    return { registry: undefined, error, warnings: [], key: registry.frozen ? key : undefined };
   }
   // Until a newly pinned key is at hand, the old one goes on verifying and renewing what is published.
-  if (!key.signer && signer && registry.publicKey && registry.publicKey.pem !== signer.key.pem) {
-    return { error: key.error, partial: partialOf(registry), key: undefined };
+  const old = keyInUse?.signer ?? signer?.key;
+  if (registry.frozen || !key || key.signer || !old || (registry.publicKey?.pem ?? old.pem) === old.pem) {
+    return reading;
   }
-  return reading;
+  const stillInUse = keyInUse?.signer ? keyInUse : undefined;
+  return { ...reading, registry: freezeRegistry(registry, file), error: key.error, key: stillInUse };
 }

@@ -1,5 +1,5 @@
 import { connect } from "node:net";
-import { CLASS, FLAG, RCODE, rcodeName, TYPE } from "../dns/codes.js";
+import { CLASS, DNSSEC_OK, FLAG, RCODE, rcodeName, TYPE } from "../dns/codes.js";
 import { askTcp, askUdp } from "../dns/exchange.js";
 import { encodeMessage, type Message, parseMessage } from "../dns/message.js";
 import { encodeRecord, readTxt } from "../dns/record.js";
@@ -14,16 +14,19 @@ const PIPELINE_WAIT_MS = 15_000;
 /** Queries on one connection. Some servers close it after a hundred or so. */
 const PIPELINE = 100;
 
-const EDNS = encodeRecord({ name: "", type: TYPE.OPT, class: 1232, ttl: 0, data: Buffer.alloc(0) });
-
 /** A name server, or with `recursive` a resolver. */
 export interface Server {
   readonly label: string;
   readonly address: Address;
   readonly recursive?: boolean;
+  /** Whether `ask` asks it for signatures too. */
+  readonly dnssec?: boolean;
 }
 
 const flagsFor = ({ recursive }: Server): number => (recursive ? FLAG.RD : 0);
+
+const ednsFor = ({ dnssec }: Server): Buffer =>
+  encodeRecord({ name: "", type: TYPE.OPT, class: 1232, ttl: dnssec ? DNSSEC_OK : 0, data: Buffer.alloc(0) });
 
 export function describeFailure(error: unknown): string {
   return error instanceof Error && error.name === "AbortError" ? "no answer in time" : causeOf(error);
@@ -35,7 +38,7 @@ export async function ask(
   type: number,
   transport: "udp" | "tcp" = "udp",
 ): Promise<Message> {
-  const request = { flags: flagsFor(server), question: { name, type }, additionals: [EDNS] };
+  const request = { flags: flagsFor(server), question: { name, type }, additionals: [ednsFor(server)] };
   if (transport === "tcp") {
     return askTcp(server.address, request, { signal: AbortSignal.timeout(2 * WAIT_MS) });
   }

@@ -2,11 +2,12 @@ import { formatDuration } from "../input/duration.js";
 import { formatTime } from "../input/time.js";
 import { describeFields, plural, someOf } from "../plan/describe.js";
 import { desiredEntries, findEntry } from "../plan/desired.js";
+import type { Live, RegistryKeys } from "../plan/live.js";
 import { plan } from "../plan/plan.js";
 import { entryNames } from "../plan/publish.js";
 import type { Reason, Step } from "../plan/step.js";
 import type { TxtRecord } from "../provider.js";
-import { type Live, type RegistryKeys, recognise } from "../reconcile/recognise.js";
+import { recognise } from "../reconcile/recognise.js";
 import type { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { decodeEntry } from "../records/entry.js";
 import { parseMarker } from "../records/marker.js";
@@ -62,11 +63,11 @@ function discrepancyOf({ entry, reason, fields }: Step, live: Live, now: number)
   return isResigning && records.some(({ claims }) => claims && claims.exp <= now) ? "lapsed" : reason;
 }
 
-/** Text that is neither an entry nor a marker may come from a wildcard, and a resolver counts TTLs down. Neither is a fault. */
+/** Text that is neither an entry nor a marker may come from a wildcard, and a resolver's TTLs have a check of their own. */
 function comparable(records: readonly TxtRecord[], { recursive }: Server, { ttl }: Registry): TxtRecord[] {
   return records
     .filter(({ text }) => decodeEntry(text) ?? parseMarker(text))
-    .map((record) => (recursive && record.ttl <= ttl ? { ...record, ttl } : record));
+    .map((record) => (recursive ? { ...record, ttl } : record));
 }
 
 /** Every name at which the file puts an entry, has taken one away, or may have left a marker. */
@@ -78,15 +79,23 @@ function namesOf(registry: Registry): string[] {
   return [...new Set(names)];
 }
 
+interface CheckedEntries {
+  readonly findings: readonly Finding[];
+  /** The names that this server lacks. */
+  readonly absent: readonly string[];
+  /** The longest TTL on an entry, or the file's if that is longer. */
+  readonly longestTtl: number;
+}
+
 /**
  * Compares what a server gives out with the file, by the planner that `apply` uses. `absent` are names
- * that are not to be asked for. The result's `absent` are those that this server lacks.
+ * that are not to be asked for.
  */
 export async function checkEntries(
   server: Server,
   { registry, keys, cache, now, signal }: Expected,
   absent: ReadonlySet<string> = new Set(),
-): Promise<{ findings: Finding[]; absent: string[] }> {
+): Promise<CheckedEntries> {
   let sets: Map<string, TxtRecord[]>;
   try {
     sets = await askTexts(
@@ -95,8 +104,15 @@ export async function checkEntries(
     );
   } catch (error) {
     const message = `${server.label} cannot be asked for the entries over TCP: ${describeFailure(error)}`;
-    return { findings: [failure("entries", message, "check its log, and that TCP reaches it")], absent: [] };
+    return {
+      findings: [failure("entries", message, "check its log, and that TCP reaches it")],
+      absent: [],
+      longestTtl: registry.ttl,
+    };
   }
+  const longestTtl = [...sets.values()]
+    .flat()
+    .reduce((longest, { text, ttl }) => (ttl > longest && decodeEntry(text) ? ttl : longest), registry.ttl);
   for (const [name, records] of sets) sets.set(name, comparable(records, server, registry));
   const live = await recognise({ sets }, registry.name, keys, cache, signal);
   const { steps, outdated, liveEntries } = plan(live, { registry, now, wildcards: false });
@@ -107,7 +123,7 @@ export async function checkEntries(
     if (!first) return [];
     const detail = found.length === 1 && first.fields.length > 0 ? ` (${describeFields(first)})` : "";
     const advice = server.recursive
-      ? `if the name servers have it right, wait out the TTL of ${registry.ttl} s; else ${remedy}`
+      ? `if the name servers have it right, wait out the TTL of ${longestTtl} s; else ${remedy}`
       : remedy;
     return level(
       "entries",
@@ -123,14 +139,14 @@ export async function checkEntries(
   // Only writers read markers, and they ask the name server, so what a resolver has cached does not matter.
   if (!server.recursive) findings.push(...checkMarkers(server, live, steps));
 
-  const heldNames = outdated
+  const outdatedNames = outdated
     .flatMap(({ entry }) => findEntry(registry, entry.toLowerCase()) ?? [])
     .flatMap((desired) => entryNames(desired, registry))
     .filter((name) => !sets.get(name)?.length);
   const newNames = steps
     .filter(({ action }) => action === "add")
     .flatMap(({ edits }) => edits.map(({ name }) => name));
-  return { findings, absent: [...newNames, ...heldNames] };
+  return { findings, absent: [...newNames, ...outdatedNames], longestTtl };
 }
 
 export function checkExpiry(registry: Registry, now: number): Finding {

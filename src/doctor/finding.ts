@@ -2,13 +2,16 @@
 export interface Finding {
   readonly level: "ok" | "warning" | "error";
   readonly check:
+    | "file"
     | "delegation"
     | "reachability"
     | "serials"
     | "entries"
     | "markers"
     | "negative_ttl"
-    | "expiry";
+    | "expiry"
+    | "resolver_ttl"
+    | "dnssec";
   readonly message: string;
   /** What to do about it. The JSON output has this name. */
   readonly mend: string | null;

@@ -1,17 +1,17 @@
 import { describeOutdated, describeProblem, plural, someOf } from "../plan/describe.js";
 import { markerIn, type OutdatedEntry } from "../plan/generations.js";
+import type { Live } from "../plan/live.js";
 import type { Step } from "../plan/step.js";
-import type { Live } from "../reconcile/recognise.js";
 import type { Server } from "./ask.js";
 import { type Finding, failure, ok, warning } from "./finding.js";
 
 const MOST_OUTDATED_SHOWN = 20;
 
-/** The entries that `apply` would hold, because the zone has seen a later generation than the file's. */
+/** The entries that `apply` would not publish, because the zone has seen a later generation than the file's. */
 export function checkOutdated({ label }: Server, outdated: readonly OutdatedEntry[]): Finding[] {
   const problems = describeOutdated(outdated);
   const rest = problems.splice(MOST_OUTDATED_SHOWN).flatMap(({ entries }) => entries);
-  if (rest.length > 0) problems.push({ entries: rest, message: "held too; plan gives the details" });
+  if (rest.length > 0) problems.push({ entries: rest, message: "outdated too; plan gives the details" });
   return problems.map((problem) =>
     failure(
       "entries",

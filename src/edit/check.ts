@@ -4,12 +4,11 @@ import { type LoadResult, RegistryLoader } from "../registry/load.js";
 import type { Registry } from "../registry/registry.js";
 import { withoutEscapes } from "./encoding.js";
 import { isPlaceholder } from "./excerpt.js";
-import { registryOfPartial } from "./list.js";
 import { NO_REGIONS, type RegistryFile, type RegistryFiles } from "./registry-files.js";
 
 /** What the loader makes of a registry's files. */
 export interface Checked {
-  /** Of a registry with faults, what is beyond doubt. Of a large one, only what its excerpts hold. */
+  /** Of a large registry, only what its excerpts hold. */
   readonly registry: Registry | undefined;
   readonly error: RegionError | undefined;
 }
@@ -17,7 +16,7 @@ export interface Checked {
 function withoutPlaceholders(registry: Registry): Registry {
   const regions = registry.regions.map((region) => ({
     ...region,
-    capabilities: region.capabilities.filter(({ name }) => !isPlaceholder(name)),
+    capabilities: region.capabilities.filter(({ owner }) => !isPlaceholder(owner)),
   }));
   return { ...registry, regions };
 }
@@ -35,8 +34,6 @@ export function check(files: RegistryFiles, edited: ReadonlyMap<RegistryFile, st
 
   // The blank lines that align an excerpt take time to parse, and only the report of a fault needs them.
   let result = load(false);
-  if ("error" in result && files.all.some(({ excerpt }) => excerpt.omitted.length > 0)) result = load(true);
-  if (!("error" in result)) return { registry: withoutPlaceholders(result.registry), error: undefined };
-  const { partial, error } = result;
-  return { registry: partial && withoutPlaceholders(registryOfPartial(partial)), error };
+  if (result.error && files.all.some(({ excerpt }) => excerpt.omitted.length > 0)) result = load(true);
+  return { registry: result.registry && withoutPlaceholders(result.registry), error: result.error };
 }

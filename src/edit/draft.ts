@@ -1,15 +1,18 @@
 import { createHash } from "node:crypto";
-import { causeOf, printable, quoted, RegionError } from "../error.js";
+import { printable, RegionError } from "../error.js";
 import { formatBytes } from "../input/text.js";
 import { parseEntryId } from "../records/names.js";
+import { matchesName } from "../registry/ownership.js";
 import type { Registry } from "../registry/registry.js";
 import { MAX_YAML_BYTES } from "../yaml/parse.js";
+import { accept, faultsOf, refuseNewFaults } from "./acceptance.js";
 import { type Checked, check } from "./check.js";
-import type { Edit, EditContext } from "./edit.js";
-import { candidatePaths, EditableRegistry } from "./editable-registry.js";
+import { candidatePaths } from "./destination.js";
+import type { Edit } from "./edit.js";
+import { EditableRegistry } from "./editable-registry.js";
 import { encode, isLossless } from "./encoding.js";
+import { hasRevocation } from "./entry.js";
 import type { Excerpt, Omitted } from "./excerpt.js";
-import { findIn } from "./outcome.js";
 import { type Focus, type RegistryFile, type RegistryFiles, readRegistryFiles } from "./registry-files.js";
 import type { FileWrite } from "./write.js";
 import { type PlannedWrite, planWrites } from "./write-order.js";
@@ -26,6 +29,8 @@ export interface EditedFile {
 export interface DraftedEdit {
   /** The ids of the entries that change. */
   readonly changed: readonly string[];
+  /** Those of them that said `active: false` before. */
+  readonly wereRevoked: readonly string[];
   readonly files: readonly EditedFile[];
   /** In the order in which they must be made. */
   readonly writes: readonly FileWrite[];
@@ -35,7 +40,7 @@ export interface DraftedEdit {
   readonly omitted: readonly Omitted[];
   /** The included files that were not read. */
   readonly skipped: readonly string[];
-  /** What will still be wrong with the registry, a line for each fault. Only a revocation can leave any. */
+  /** What will still be wrong with the registry, a line for each fault. */
   readonly faults: readonly string[];
   readonly warnings: readonly string[];
   /** Whether the main file includes others. */
@@ -52,27 +57,18 @@ function revisionOf({ all }: RegistryFiles): string {
   return hash.digest("hex");
 }
 
-function focusOf(path: string, { ids, into, isRevocation = false }: Edit): Focus | undefined {
+function focusOf(
+  path: string,
+  { ids, into, isRevocation = false }: Edit,
+  skipsNoFile: boolean,
+): Focus | undefined {
   if (!ids) return undefined;
   const paths = into === undefined ? undefined : candidatePaths(path, into);
-  return { entries: ids.map(parseEntryId), isRevocation, into: paths };
+  return { entries: ids.map(parseEntryId), isRevocation, skipsNoFile, into: paths };
 }
 
-function contextOf(files: RegistryFiles, now: number): EditContext & { checked(): Checked } {
-  let result: Checked | undefined;
-  const checked = (): Checked => {
-    result ??= check(files, new Map(), now);
-    return result;
-  };
-  return {
-    checked,
-    loadLeniently: () => checked().registry,
-    load() {
-      const { registry, error } = checked();
-      if (error || !registry) throw error;
-      return registry;
-    },
-  };
+function throwFaults({ error }: Checked): void {
+  if (error) throw error;
 }
 
 /** The syntax tree is let go when this returns, before the proposal is read back. */
@@ -83,7 +79,7 @@ function proposePatch(excerpt: Excerpt, patch: Patch): Proposal {
 }
 
 /** The excerpt of a file with a patch made in it. */
-function patchExcerpt({ file, patch }: PlannedWrite, context: EditContext): string {
+function patchExcerpt({ file, patch }: PlannedWrite, before: () => Checked): string {
   const { path, bytes, decoded, excerpt } = file;
   if (bytes && !isLossless(bytes, decoded)) {
     throw new RegionError(
@@ -92,82 +88,88 @@ function patchExcerpt({ file, patch }: PlannedWrite, context: EditContext): stri
     );
   }
   // An edit may fix an invalid file, but not by writing over a misshapen part of it. The loader names that part.
-  if (excerpt.data === undefined || overwritesNonMapping(excerpt.data, patch)) context.load();
+  if (excerpt.data === undefined || overwritesNonMapping(excerpt.data, patch)) throwFaults(before());
   return confirm(proposePatch(excerpt, patch), path);
 }
 
-function refuseInvalidResult(cause: unknown, context: EditContext): never {
-  // The file's own faults come first, as only their line numbers can be looked up.
-  context.load();
-  const causes = causeOf(cause).replace(/^.*?:\d+:\d+: /gm, "");
-  throw new RegionError(
-    "invalid_value",
-    `the edit would make the file invalid, so it was not made: ${causes}`,
-  );
-}
-
-/** Whether the loader, and so everything that publishes, will take each of these entries as revoked. */
-function revokesAll(registry: Registry, ids: readonly string[]): boolean {
-  return ids.every((id) => {
-    const found = findIn(registry, id);
-    return found !== undefined && !(found.capability ?? found.region).active;
-  });
-}
-
-function applyEdit(edit: Edit, editable: EditableRegistry, context: ReturnType<typeof contextOf>) {
+function applyEdit(edit: Edit, editable: EditableRegistry, before: () => Checked): readonly string[] {
+  function load(): Registry {
+    const { registry, error } = before();
+    if (!registry) throw error;
+    return registry;
+  }
   try {
-    return edit.apply(editable, context);
+    return edit.apply(editable, { load });
   } catch (error) {
     if (!(error instanceof RegionError && error.code === "entry_not_found")) throw error;
     // An entry can seem absent only because its file does not parse, or the section around it is misspelt.
-    const faults = context.checked().error;
-    if (!faults) throw error;
+    const { registry, error: faults } = before();
+    const mayHideIt = (id: string): boolean => !registry || matchesName(registry.keptNames ?? [], id.trim());
+    if (!faults || edit.ids?.some(mayHideIt) === false) throw error;
     throw new RegionError("invalid_file", `${faults.message}\n${error.message}, or a fault above hides it`);
   }
 }
 
-/** Returns undefined if `revision` is given and the files no longer have it. */
-export function draftEdit(path: string, edit: Edit, now: number, revision?: string): DraftedEdit | undefined {
-  const files = readRegistryFiles(path, focusOf(path, edit));
-  if (revision !== undefined && revision !== revisionOf(files)) return undefined;
-  const context = contextOf(files, now);
-  if (files.main.excerpt.data === undefined) context.load();
-  const editable = new EditableRegistry(files, now);
-  const warnings = applyEdit(edit, editable, context);
+function draftIn(files: RegistryFiles, edit: Edit, now: number): Omit<DraftedEdit, "revision"> {
+  let checked: Checked | undefined;
+  const before = (): Checked => {
+    checked ??= check(files, new Map(), now);
+    return checked;
+  };
+  if (files.main.excerpt.data === undefined) throwFaults(before());
+  const hasIncludes = files.patterns.length > 0;
+  const mayBeHidden = (id: string): boolean =>
+    hasIncludes && matchesName(before().registry?.keptNames ?? [], id);
+  const editable = new EditableRegistry(files, now, mayBeHidden);
+  const warnings = applyEdit(edit, editable, before);
 
   const excerpts = new Map<RegistryFile, string>();
   const latest = new Map<RegistryFile, EditedFile & { bytes: Buffer }>();
   const writes: FileWrite[] = [];
-  for (const planned of planWrites(editable.changes)) {
+  for (const planned of planWrites(editable.changes.all)) {
     const { file } = planned;
-    const excerpt = patchExcerpt(planned, context);
+    const excerpt = patchExcerpt(planned, before);
     const after = file.excerpt.expand(excerpt);
     const bytes = encode({ ...file.decoded, text: after });
-    if (bytes.length > MAX_YAML_BYTES) {
-      refuseInvalidResult(`it would pass the limit of ${formatBytes(MAX_YAML_BYTES)}`, context);
-    }
+    if (bytes.length > MAX_YAML_BYTES)
+      refuseNewFaults([`it would pass the limit of ${formatBytes(MAX_YAML_BYTES)}`]);
     const expected = latest.get(file)?.bytes ?? file.bytes;
     if (!expected?.equals(bytes)) writes.push({ path: file.path, expected, bytes });
     excerpts.set(file, excerpt);
     latest.set(file, { path: file.path, before: file.decoded.text, after, bytes });
   }
 
-  const { registry, error } = writes.length > 0 ? check(files, excerpts, now) : context.checked();
-  if (!registry || (error && !edit.isRevocation)) refuseInvalidResult(error, context);
-  if (edit.isRevocation && !revokesAll(registry, edit.ids ?? [])) {
-    const doubt = `these faults leave it unclear whether ${edit.ids?.map(quoted).join(", ")} would be revoked, so nothing was changed`;
-    throw new RegionError("invalid_file", `${causeOf(context.checked().error ?? error)}\n${doubt}`);
-  }
+  const after = writes.length > 0 ? check(files, excerpts, now) : before();
   return {
-    changed: [...editable.changed],
+    changed: [...editable.changes.ids],
+    wereRevoked: [...new Set(editable.changes.all.map(({ entry }) => entry))]
+      .filter(hasRevocation)
+      .map(({ id }) => id),
     files: [...latest.values()],
     writes,
-    registry,
+    registry: accept(edit, editable, before, after),
     omitted: files.all.flatMap(({ excerpt }) => excerpt.omitted),
     skipped: files.skipped,
-    faults: error?.message.split("\n") ?? [],
-    warnings,
-    hasIncludes: files.patterns.length > 0,
-    revision: () => revisionOf(files),
+    faults: faultsOf(after),
+    warnings: [...editable.warnings, ...warnings],
+    hasIncludes,
   };
+}
+
+/** Returns undefined if `revision` is given and the files no longer have it. */
+export function draftEdit(path: string, edit: Edit, now: number, revision?: string): DraftedEdit | undefined {
+  const files = readRegistryFiles(path, focusOf(path, edit, false));
+  if (revision !== undefined && revision !== revisionOf(files)) return undefined;
+  const attempt = (read: RegistryFiles, each: Edit): DraftedEdit => ({
+    ...draftIn(read, each, now),
+    revision: () => revisionOf(files),
+  });
+  try {
+    return attempt(files, edit);
+  } catch (error) {
+    if (!(error instanceof RegionError) || !edit.fallback || files.patterns.length === 0) throw error;
+    // A file that was passed over may have the fault that hides the entry.
+    const isPartial = files.skipped.length > 0;
+    return attempt(isPartial ? readRegistryFiles(path, focusOf(path, edit, true)) : files, edit.fallback);
+  }
 }

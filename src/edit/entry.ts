@@ -1,5 +1,8 @@
+import { ownsPartOf } from "../registry/ownership.js";
 import type { Lifetime } from "../registry/registry.js";
-import { CAPABILITY_KEYS, LIFETIME, REGION } from "../registry/shapes.js";
+import { CAPABILITY, LIFETIME } from "../registry/shapes.js";
+import { swallowedByKey } from "../yaml/swallowed.js";
+import { isPlaceholder } from "./excerpt.js";
 import type { RegistryFile } from "./registry-files.js";
 import { type Data, type DataMap, type Patch, pairsOf, withoutRepeatMark } from "./yaml/patch.js";
 
@@ -9,6 +12,8 @@ export interface Place {
   /** The keys that lead to it from the top of the file. */
   readonly path: readonly string[];
   readonly fields: DataMap;
+  /** For a capability, the listing of the region around it. */
+  readonly region?: Place;
 }
 
 /** A region or a capability as the files spell it. */
@@ -36,18 +41,25 @@ export function sectionsOf(mapping: Data | undefined, name: string): Array<[key:
   return [...pairsOf(mapping)].filter(([key]) => withoutRepeatMark(key) === name);
 }
 
-/** Each region of a file, followed by its capabilities. */
+export function keysNamed({ fields }: Place, name: string): string[] {
+  return sectionsOf(fields, name).map(([key]) => key);
+}
+
+/** Each region of a file, followed by its capabilities. A region of which the file owns nothing is passed over. */
 export function* placesIn(
   file: RegistryFile,
 ): Generator<{ region: string; capability: string | undefined; place: Place }> {
   for (const [regionsKey, regions] of sectionsOf(file.excerpt.data, "regions")) {
     for (const [regionKey, settings] of pairsOf(regions)) {
       const region = withoutRepeatMark(regionKey);
-      const path = [regionsKey, regionKey];
-      yield { region, capability: undefined, place: { file, path, fields: pairsOf(settings) } };
+      if (!ownsPartOf(file.owns, region)) continue;
+      const parent = { file, path: [regionsKey, regionKey], fields: pairsOf(settings) };
+      yield { region, capability: undefined, place: parent };
       for (const [capabilitiesKey, capabilities] of sectionsOf(settings, "capabilities")) {
         for (const [key, fields] of pairsOf(capabilities)) {
-          const place = { file, path: [...path, capabilitiesKey, key], fields: pairsOf(fields) };
+          if (isPlaceholder(pairsOf(fields).get("owner"))) continue;
+          const path = [...parent.path, capabilitiesKey, key];
+          const place = { file, path, fields: pairsOf(fields), region: parent };
           yield { region, capability: withoutRepeatMark(key), place };
         }
       }
@@ -55,18 +67,25 @@ export function* placesIn(
   }
 }
 
+type Listed = Pick<Entry, "places">;
+
 /** Every value that the entry's listings give for a field. */
-export function valuesOf({ places }: Entry, name: string): Data[] {
+export function valuesOf({ places }: Listed, name: string): Data[] {
   return places.flatMap(({ fields }) => sectionsOf(fields, name).map(([, value]) => value));
 }
 
+export const readActive = (value: Data | undefined): boolean | undefined =>
+  LIFETIME.active.safeParse(value).data;
+
 /** Whether any listing of the entry says `active: false`. */
-export function hasRevocation(entry: Entry): boolean {
-  return valuesOf(entry, "active").some((value) => LIFETIME.active.safeParse(value).data === false);
+export function hasRevocation(entry: Listed): boolean {
+  return valuesOf(entry, "active").some((value) => readActive(value) === false);
 }
 
 /** A field that cannot be read counts as left out. The check of the edit's result reports it. */
-export function lifetimeOf(entry: Entry): Pick<Lifetime, "active" | "exp"> & { readonly generation: number } {
+export function lifetimeOf(
+  entry: Listed,
+): Pick<Lifetime, "active" | "exp"> & { readonly generation: number } {
   const highest = (name: "exp" | "generation"): number | undefined =>
     valuesOf(entry, name)
       .flatMap((value) => LIFETIME[name].safeParse(value).data ?? [])
@@ -74,15 +93,39 @@ export function lifetimeOf(entry: Entry): Pick<Lifetime, "active" | "exp"> & { r
   return { active: !hasRevocation(entry), exp: highest("exp"), generation: highest("generation") ?? 0 };
 }
 
-const REGION_FIELDS = new Set([...Object.keys(REGION), "capabilities"]);
-const CAPABILITY_FIELDS = new Set([...Object.keys(LIFETIME), ...Object.keys(CAPABILITY_KEYS)]);
+export const LIFETIME_FIELDS: readonly string[] = ["active", "exp", "generation"];
 
-/** Whether a fault in the entry, such as `actve: false` or `active: flase`, may be an attempt to revoke it. */
-export function isUnclear(entry: Entry): boolean {
-  const known = entry.capability === undefined ? REGION_FIELDS : CAPABILITY_FIELDS;
-  return (
-    (entry.capability !== undefined && entry.places.length > 1) ||
-    entry.places.some(({ fields }) => [...fields.keys()].some((key) => !known.has(key))) ||
-    valuesOf(entry, "active").some((value) => !LIFETIME.active.safeParse(value).success)
-  );
+function isCapabilityStub(fields: DataMap): boolean {
+  const isKeyless = [...fields.keys()].every((key) => Object.hasOwn(CAPABILITY, key));
+  return isKeyless && !isPlaceholder(fields.get("owner")) && readActive(fields.get("active")) === false;
+}
+
+/** Whether the main file lists an entry only to revoke it, or a region only for its lifetime or for such stubs. */
+export function isStub({ file, fields, region }: Place): boolean {
+  if (!file.isMain || fields.size === 0) return false;
+  if (region) return isCapabilityStub(fields);
+  return [...fields].every(([key, value]) => {
+    if (key !== "capabilities") return LIFETIME_FIELDS.includes(key);
+    const capabilities = [...pairsOf(value).values()];
+    return capabilities.length > 0 && capabilities.every((each) => isCapabilityStub(pairsOf(each)));
+  });
+}
+
+/** The index of the field after which a second entry may begin. `possibleSeam` in the loader explains. */
+export function seamIn({ fields }: Place): number | undefined {
+  const keys = [...fields.keys()];
+  const repeated = keys.filter((key) => withoutRepeatMark(key) !== key).map(withoutRepeatMark);
+  if (fields.has("publickey") && fields.has("publickey_file")) repeated.push("publickey", "publickey_file");
+  return repeated.length > 0 ? keys.findIndex((key) => repeated.includes(key)) : undefined;
+}
+
+export function keysAsTyped(entry: Listed): string[] {
+  return valuesOf(entry, "publickey")
+    .flat()
+    .filter((each) => typeof each === "string");
+}
+
+/** Whether writing a listing's keys anew could lose a revocation, or give it another entry's. */
+export function mayHideRevocation(place: Place): boolean {
+  return seamIn(place) !== undefined || keysAsTyped({ places: [place] }).some(swallowedByKey);
 }

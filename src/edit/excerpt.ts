@@ -8,12 +8,13 @@ import type { Data } from "./yaml/patch.js";
 // excerpt, where each run of plain capabilities that it does not concern is replaced by a placeholder:
 //
 //   capabilities:                      capabilities:
-//     a: …                               _3f9c01d2-0-0: { active: false }
+//     a: …                               "a": { active: false, owner: _3f9c01d2-0-0 }
 //     b: …                       →       c: …
-//     c: …                               _3f9c01d2-0-1: { active: false }
+//     c: …                               "d": { active: false, owner: _3f9c01d2-0-1 }
 //     d: …
 //
-// The excerpt is a registry file like any other, so the usual parser, edit and loader work on it.
+// The excerpt is a registry file like any other, so the usual parser, edit and loader work on it. A placeholder
+// has the first name of its run, because a restricted file may list no other.
 // Afterwards the placeholders are replaced by their lines again.
 
 const ONLY_GAP = new RegExp(`^${GAP}$`);
@@ -46,10 +47,14 @@ export interface Excerpt {
 }
 
 const PLACEHOLDER_PREFIX = `_${randomBytes(4).toString("hex")}-`;
-const PLACEHOLDER_LINE = new RegExp(`^ +${PLACEHOLDER_PREFIX}([\\d-]+): \\{ active: false \\}\\r?\\n`, "gm");
+const PLACEHOLDER_LINE = new RegExp(
+  `^ +"[\\w-]+": \\{ active: false, owner: ${PLACEHOLDER_PREFIX}([\\d-]+) \\}\\r?\\n`,
+  "gm",
+);
 
-export function isPlaceholder(name: string): boolean {
-  return name.startsWith(PLACEHOLDER_PREFIX);
+/** Whether a capability with this `owner` is a placeholder. */
+export function isPlaceholder(owner: unknown): boolean {
+  return typeof owner === "string" && owner.startsWith(PLACEHOLDER_PREFIX);
 }
 
 function parsed(
@@ -86,19 +91,25 @@ function groupIntoRuns(text: string, capabilities: readonly PlainCapability[]): 
   return runs;
 }
 
-/** The pairs of a block mapping that no alias can share. */
+/** The pairs of a block mapping that no alias can share, and whose keys mean what they spell. */
 function unsharedPairs(node: ParsedNode | null): Array<[key: string, value: ParsedNode | null]> {
   if (!isMap(node) || node.flow || node.anchor) return [];
-  return node.items.map(({ key, value }) => [isScalar(key) ? String(key.value) : "", value]);
+  return node.items.flatMap(
+    ({ key, value }): Array<[string, ParsedNode | null]> =>
+      isScalar(key) && key.value !== "<<" ? [[String(key.value), value]] : [],
+  );
 }
 
 /** The region of each placeholder that the parser found among the capabilities of a region. */
-function regionsOfPlaceholders(root: ParsedNode): Map<string, string> {
+function regionsOfPlaceholders(root: ParsedNode): Map<unknown, string> {
   const pairsUnder = (node: ParsedNode | null, section: string) =>
     unsharedPairs(node).flatMap(([key, value]) => (key === section ? unsharedPairs(value) : []));
   return new Map(
     pairsUnder(root, "regions").flatMap(([region, node]) =>
-      pairsUnder(node, "capabilities").map(([name]): [string, string] => [name, region]),
+      pairsUnder(node, "capabilities").map(([, fields]): [unknown, string] => [
+        isMap(fields) && fields.get("owner"),
+        region,
+      ]),
     ),
   );
 }
@@ -118,9 +129,10 @@ export function excerptOf(text: string, path: string, number: number, keep: Read
   const runs = new Map(groupIntoRuns(text, omittable).map((run, index) => [`${number}-${index}`, run]));
   let short = "";
   let at = 0;
-  for (const [id, { start, end, indent }] of runs) {
+  for (const [id, { start, end, indent, capabilities }] of runs) {
     const newline = text[end - 2] === "\r" ? "\r\n" : "\n";
-    short += `${text.slice(at, start)}${indent}${PLACEHOLDER_PREFIX}${id}: { active: false }${newline}`;
+    const placeholder = `"${capabilities[0]?.name}": { active: false, owner: ${PLACEHOLDER_PREFIX}${id} }`;
+    short += `${text.slice(at, start)}${indent}${placeholder}${newline}`;
     at = end;
   }
   short += text.slice(at);

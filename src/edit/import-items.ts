@@ -8,7 +8,7 @@ import type { DocumentItems, ParsedDocument } from "../records/parse-document.js
 import { parsePublicKey } from "../records/parse-key.js";
 import { MAX_ENTRIES } from "../registry/read-regions.js";
 import type { Lifetime } from "../registry/registry.js";
-import { LIFETIME, REGION } from "../registry/shapes.js";
+import { CAPABILITY, LIFETIME, REGION } from "../registry/shapes.js";
 import { likelyMeant } from "../yaml/source.js";
 
 const MAX_PROBLEMS = 20;
@@ -22,6 +22,7 @@ const KNOWN = {
 export interface Item extends Lifetime {
   readonly id: string;
   readonly alias: string | undefined;
+  readonly owner: string | undefined;
   readonly pems: readonly string[];
   readonly until: number | undefined;
   /** Whether it carries `iss`, as all that we publish does. */
@@ -79,6 +80,10 @@ function readItem(typed: unknown, list: keyof DocumentItems): Item {
   return {
     id: list === "regions" ? label("id") : entryId(label("region_id"), label("capability")),
     alias: list === "regions" ? field("alias", REGION.alias) || undefined : undefined,
+    owner:
+      list === "capabilities" && typeof claims.owner === "string"
+        ? field("owner", CAPABILITY.owner)
+        : undefined,
     active,
     exp: field("exp", LIFETIME.exp),
     until: field("until", LIFETIME.exp),

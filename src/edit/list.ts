@@ -1,10 +1,9 @@
 import { END_OF_TIME } from "../input/time.js";
 import { fingerprint, type KeyType } from "../records/keys.js";
-import { entryId, parseEntryId } from "../records/names.js";
+import { entryId } from "../records/names.js";
 import {
   type Capability,
   type Lifetime,
-  type PartialRegistry,
   type Region,
   type Registry,
   type State,
@@ -13,7 +12,7 @@ import {
 
 /** A region or a capability, as `list` shows it. */
 export interface ListedEntry {
-  /** `london1` or `london1/api`. */
+  /** `prod` or `prod/api`. */
   readonly id: string;
   readonly region: string;
   /** Null for a region. */
@@ -27,6 +26,12 @@ export interface ListedEntry {
   readonly generation?: number;
   /** The main one first. */
   readonly keys: ReadonlyArray<{ readonly type: KeyType; readonly fingerprint: string }>;
+  /** Whose capability it is, if the file says so. */
+  readonly owner?: string;
+  /** The file that holds a capability. It is absent unless the registry has included files. */
+  readonly file?: string;
+  /** The same for a region, which several files may list. */
+  readonly files?: readonly string[];
 }
 
 /** As `stateOf`, but by `active` and `exp` alone: in a file with faults, an active capability may lack its keys. */
@@ -38,7 +43,12 @@ export function listedState(
   return stateOf(now, region, { active, exp, created: undefined, updated: undefined });
 }
 
-export function listedEntry(now: number, region: Region, capability?: Capability): ListedEntry {
+export function listedEntry(
+  { include }: Registry,
+  now: number,
+  region: Region,
+  capability?: Capability,
+): ListedEntry {
   const exp = Math.min(region.exp ?? END_OF_TIME, capability?.exp ?? END_OF_TIME);
   const { generation } = capability ?? region;
   return {
@@ -50,25 +60,15 @@ export function listedEntry(now: number, region: Region, capability?: Capability
     exp: exp === END_OF_TIME ? null : exp,
     ...(generation ? { generation } : {}),
     keys: capability?.keys.map(({ type, pem }) => ({ type, fingerprint: fingerprint(pem) })) ?? [],
+    ...(capability?.owner !== undefined && { owner: capability.owner }),
+    ...(include && (capability ? { file: capability.file } : { files: region.files })),
   };
 }
 
 /** Each region, followed by its capabilities, in the order of the file. */
-export function listRegistry({ regions }: Registry, now: number): ListedEntry[] {
-  return regions.flatMap((region) => [
-    listedEntry(now, region),
-    ...region.capabilities.map((capability) => listedEntry(now, region, capability)),
+export function listRegistry(registry: Registry, now: number): ListedEntry[] {
+  return registry.regions.flatMap((region) => [
+    ...(region.doubt === "listing" ? [] : [listedEntry(registry, now, region)]),
+    ...region.capabilities.map((capability) => listedEntry(registry, now, region, capability)),
   ]);
-}
-
-/** What a file with faults says beyond doubt, in the shape of a registry. It is for showing, never for publishing. */
-export function registryOfPartial({ settings, entries }: PartialRegistry): Registry {
-  const regions = new Map<string, Region & { capabilities: Capability[] }>();
-  for (const { id, revoked, exp, generation, keys = [] } of entries) {
-    const { region, capability: name } = parseEntryId(id);
-    const lifetime = { active: !revoked, exp, generation, created: undefined, updated: undefined };
-    if (name !== undefined) regions.get(region.toLowerCase())?.capabilities.push({ name, keys, ...lifetime });
-    else regions.set(id.toLowerCase(), { id, alias: undefined, capabilities: [], ...lifetime });
-  }
-  return { ...settings, regions: [...regions.values()] };
 }

@@ -2,7 +2,7 @@ import { dirname, resolve } from "node:path";
 import { RegionError } from "../error.js";
 import { readText } from "../input/text.js";
 import { MAX_KEY_BYTES } from "../records/parse-key.js";
-import { LIFETIME } from "../registry/shapes.js";
+import { CAPABILITY as CAPABILITY_FIELDS, LIFETIME } from "../registry/shapes.js";
 
 // Finds, without a YAML parser, the capabilities that are written in one of these ways:
 //
@@ -56,9 +56,13 @@ function pemPattern(wrap: string): string {
   return `-----BEGIN PUBLIC KEY-----${wrap}${base64Pattern(wrap)}${wrap}-----END PUBLIC KEY-----`;
 }
 
-const VALUE = raw`[\w./][\w./:+=-]{0,300}(?<!:)|"(?:[ !#-[\]-~]|\\n){1,400}"|'[ -&(-~]{1,300}'`;
+/** The letters of most scripts, and nothing that YAML or the loader takes for a space or a line end. */
+const LETTERS = raw`\u00c0-\u167f\u1e00-\u1fff\u3041-\ud7a3`;
+/** An owner may be a person's name or address. */
+const WORDS = raw`(?<=owner: )[\w${LETTERS}](?: ?[\w${LETTERS}.@+/'()<>&-]){0,199}(?=[ ,}\r\n]|$)`;
+const VALUE = raw`${WORDS}|[\w./][\w./:+=-]{0,300}(?<!:)|"(?:[ !#-[\]-~${LETTERS}]|\\n){1,400}"|'[ -&(-~${LETTERS}]{1,300}'`;
 const FIELD = raw`\w{1,20}: (?:${VALUE})`;
-const FIELD_LINES = raw`(?:${GAP}\k<inner>${FIELD}${LINE_END}){0,6}`;
+const FIELD_LINES = raw`(?:${GAP}\k<inner>${FIELD}${LINE_END}){0,7}`;
 const PEM_LINES = raw`${GAP}\k<inner>publickey: \|-?${LINE_END}(?<pem>\k<inner> +)${pemPattern(raw`${NEWLINE}\k<pem>`)}${NEWLINE}`;
 const BLOCK_BODY = raw`${LINE_END}(?=${GAP}(?<inner>\k<indent> +)\w)(?<above>${FIELD_LINES})(?:${PEM_LINES}(?<below>${FIELD_LINES}))?`;
 const FLOW_BODY = raw` \{ ?(?<flow>${FIELD}(?:, ${FIELD}){0,6}) ?\}${LINE_END}`;
@@ -110,7 +114,9 @@ function readFields(text: string, readKeyFile: (path: string) => string | undefi
     if (name === "publickey") read = suffixOfKey(value);
     else if (name === "publickey_file") read = readKeyFile(value);
     else if (isLifetimeField(name)) read = LIFETIME[name].safeParse(value).data;
-    const field = isLifetimeField(name) ? name : "keySuffix";
+    else if (name === "owner" && !/^null$/i.test(written))
+      read = CAPABILITY_FIELDS.owner.safeParse(value).data;
+    const field = name.startsWith("publickey") ? "keySuffix" : name;
     if (read === undefined || fields.has(field)) return undefined;
     fields.set(field, read);
   }

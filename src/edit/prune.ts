@@ -1,10 +1,12 @@
+import { entryId } from "../records/names.js";
+import { ownsPartOf } from "../registry/ownership.js";
+import type { Lifetime, Region, Registry } from "../registry/registry.js";
+import { hasOwnFault } from "./acceptance.js";
 import type { Edit } from "./edit.js";
-import type { EditableRegistry } from "./editable-registry.js";
-import { type Entry, isUnclear, lifetimeOf } from "./entry.js";
 import { listSome } from "./outcome.js";
 
 // A revoked entry stays, expired or not, because it is what keeps its name from being added again. So
-// does the region around it.
+// does the region around it, and an entry that a fault touches, since that may hide a revocation.
 //
 // An expired entry with a generation may have a marker in the zone, from a revocation before it was
 // restored. Its lines are the only record of that generation: if the name were added again it would start
@@ -14,33 +16,35 @@ const GENERATION_KEPT_DAYS = 90;
 
 type Verdict = "delete" | "keep" | "keep for its generation";
 
-function judge(entry: Entry, registry: EditableRegistry): Verdict {
-  const region = registry.find(entry.region);
-  const [own, inherited] = [lifetimeOf(entry), lifetimeOf(region)];
-  const exp = Math.min(own.exp ?? Infinity, inherited.exp ?? Infinity);
-  if (exp > registry.now || !own.active || !inherited.active) return "keep";
-  if (isUnclear(entry) || isUnclear(region)) return "keep";
-  const isRecent = exp + GENERATION_KEPT_DAYS * 86_400_000 > registry.now;
-  return registry.finalRevocations && own.generation > 0 && isRecent ? "keep for its generation" : "delete";
+function judge(registry: Registry, region: Region, own: Lifetime, now: number): Verdict {
+  const exp = Math.min(own.exp ?? Infinity, region.exp ?? Infinity);
+  if (exp > now || !own.active || !region.active) return "keep";
+  if (hasOwnFault(registry, own) || ((own.exp ?? Infinity) > now && hasOwnFault(registry, region)))
+    return "keep";
+  if (region.frozen?.allows === "nothing") return "keep";
+  const isRecent = exp + GENERATION_KEPT_DAYS * 86_400_000 > now;
+  return registry.finalRevocations && own.generation && isRecent ? "keep for its generation" : "delete";
 }
 
 export const pruning: Edit = {
-  apply(registry) {
-    const verdicts = Array.from(registry.entries(), (entry) => ({ entry, verdict: judge(entry, registry) }));
-    const keptRegions = new Set(
-      verdicts.flatMap(({ entry, verdict }) => (verdict === "delete" ? [] : entry.region)),
-    );
-    for (const { entry, verdict } of verdicts) {
-      if (verdict !== "delete") continue;
-      const isRegion = entry.capability === undefined;
-      if (keptRegions.has(entry.region)) {
-        if (!isRegion) registry.remove(entry);
-      } else if (isRegion) registry.remove(entry);
-      else registry.changed.add(entry.id);
+  apply(editable, context) {
+    const registry = context.load();
+    const kept: string[] = [];
+    for (const region of registry.regions) {
+      const verdicts = [{ ...region, name: undefined }, ...region.capabilities].map((entry) => ({
+        id: entryId(region.id, entry.name),
+        verdict: judge(registry, region, entry, editable.now),
+      }));
+      // Without the region's expiry, what a faulty file lists in it would be published again.
+      const mayHoldMore = registry.include !== undefined && ownsPartOf(registry.keptNames ?? [], region.id);
+      const goesWhole = !mayHoldMore && verdicts.every(({ verdict }) => verdict === "delete");
+      for (const { id, verdict } of verdicts) {
+        if (verdict === "keep for its generation") kept.push(id);
+        if (verdict !== "delete") continue;
+        if (goesWhole === (id === region.id)) editable.remove(editable.get(id));
+        else if (goesWhole) editable.changes.ids.add(id);
+      }
     }
-    const kept = verdicts.flatMap(({ entry, verdict }) =>
-      verdict === "keep for its generation" ? entry.id : [],
-    );
     if (kept.length === 0) return [];
     return [
       `an entry with a generation is kept for ${GENERATION_KEPT_DAYS} days after it expires, so that a marker does not hold its name if it is added again: ${listSome(kept)}`,

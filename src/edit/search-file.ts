@@ -6,6 +6,9 @@ import { KEY_SUFFIX_LENGTH } from "./plain-capabilities.js";
 
 // Searches an included file for what an edit concerns, without loading it. Most of the cost of reading many
 // files is fresh memory, so these go through one small buffer.
+//
+// The search knows nothing of YAML's structure. However a file lists a region, as an explicit key or through an
+// alias, its name stands somewhere as a word. So a file is passed over only if that word is nowhere in it.
 
 const CHUNK_BYTES = 32 * 2 ** 10;
 /** Longer than anything that is searched for, so that no match is cut in two. */
@@ -36,7 +39,7 @@ function isPossibleEntry(text: string, colon: number): boolean {
   return !COLON_BEFORE_TEXT.test(text);
 }
 
-/** At least as many as the text has, unless aliases multiply them. */
+/** An estimate, which is not too low for a text in everyday YAML without aliases. */
 export function countPossibleEntries(text: string): number {
   let count = 0;
   for (let at = text.indexOf(":"); at >= 0; at = text.indexOf(":", at + 1)) {
@@ -50,38 +53,31 @@ function mayHideName(text: string): boolean {
   return text.includes("\0") || (text.includes("\\") && /\\[xuU\r\n]/.test(text));
 }
 
+/** Most of a file is keys. No name can stand within PEM's armour, or within more base64 than a name is long. */
+const KEY_TEXT =
+  /-----BEGIN PUBLIC KEY-----[A-Za-z0-9+/=\\ \r\n]*-----END PUBLIC KEY-----|M[A-Za-z0-9+/]{63,}/g;
+
 interface Survey {
-  /** The keys that may be names of entries, with spaces between them. Undefined if a name may be hidden. */
-  readonly keys: string | undefined;
+  /** The file's text without its keys. Undefined if a name may be hidden. */
+  readonly words: string | undefined;
   readonly entries: number;
 }
 
 function survey(path: string): Survey {
-  let keys = "";
+  const pieces: string[] = [];
   let isClear = true;
   let entries = 0;
   try {
     for (const chunk of chunksOf(path)) {
       isClear &&= !mayHideName(chunk);
-      const found: string[] = [];
-      let previous = -1;
-      for (let at = chunk.indexOf(":"); at >= 0; at = chunk.indexOf(":", at + 1)) {
-        if (!isPossibleEntry(chunk, at)) continue;
-        entries++;
-        // After a space, the key may be an alias, or an explicit one (`? name`) on an earlier line.
-        if (chunk.charCodeAt(at - 1) <= SPACE) isClear = false;
-        let start = at;
-        while (start > previous + 1 && chunk.charCodeAt(start - 1) > SPACE) start--;
-        found.push(chunk.slice(start, at));
-        previous = at;
-      }
-      keys += ` ${found.join(" ")}`;
+      entries += countPossibleEntries(chunk);
+      if (isClear) pieces.push(chunk.replace(KEY_TEXT, " "));
     }
   } catch (error) {
     if (errnoOf(error) === undefined) throw error;
     isClear = false;
   }
-  return { keys: isClear ? keys : undefined, entries };
+  return { words: isClear ? pieces.join(" ") : undefined, entries };
 }
 
 /** A login service edits again and again, and most files stay as they are. */
@@ -91,8 +87,8 @@ const surveys = new FileCache<Survey>();
 export function surveyFiles(paths: readonly string[], regions: readonly string[]) {
   const name = new RegExp(`(?<![\\w-])(?:${regions.join("|")})(?![\\w-])`, "i");
   const results = paths.map((path) => {
-    const { keys, entries } = surveys.get(resolve(path), () => survey(path));
-    const mayList = keys === undefined || name.test(keys);
+    const { words, entries } = surveys.get(resolve(path), () => survey(path));
+    const mayList = words === undefined || name.test(words);
     return { path, mayList, entries };
   });
   surveys.endRound();

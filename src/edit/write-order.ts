@@ -2,19 +2,10 @@ import type { Change } from "./entry.js";
 import type { RegistryFile } from "./registry-files.js";
 import type { Patch } from "./yaml/patch.js";
 
-// Files are replaced one at a time, and the process may die between two of them. A region that is
-// spread over files must be consistent after every write, so a setting that several files give cannot
-// simply be changed in each. It is first taken out of all but the first, which changes nothing. The
-// write to the first file then changes the setting, and the others repeat it:
-//
-//   a.yaml           b.yaml           the region
-//   exp: 2030        exp: 2030        2030
-//   exp: 2030        –                2030
-//   exp: 2040        –                2040
-//   exp: 2040        exp: 2040        2040
-//
-// A restore takes `active: false` out of every file before it raises the generation. The other way round,
-// a daemon would see a revoked region at the new generation, and would raise the marker past it.
+// Files are replaced one at a time, and the process may die between two of them. So the files that gain
+// something are written before those that only lose something. A setting that moves is then never missing, and a
+// revocation is lifted only when its new generation is in place. In between, two files may disagree about a
+// region, which freezes it until the edit is finished.
 
 /** One replacement of a file. The patch applies to the file as it was before the edit. */
 export interface PlannedWrite {
@@ -40,32 +31,16 @@ function patchOf(changes: readonly Change[]): Patch {
   return root;
 }
 
-function overwrites({ place, field }: Change): boolean {
-  return field !== undefined && place.fields.has(field);
-}
-
 /** The writes that make these changes, in order. A file's last write has all of its changes. */
 export function planWrites(changes: readonly Change[]): PlannedWrite[] {
-  // A file that says `active: true` goes first, so that in most cases the first write already revokes.
-  const first = changes.filter((change) => change.field === "active" && overwrites(change));
-  const files = [...new Set([...first, ...changes].map(({ place }) => place.file))];
-  const settings = changes.filter(({ entry }) => entry.capability === undefined && entry.places.length > 1);
-
-  const mustGoFirst = (change: Change): boolean =>
-    overwrites(change) &&
-    settings.some(({ entry, place, field, value }) => {
-      if (entry !== change.entry || place.file === change.place.file) return false;
-      if (change.field === "active" && change.value === undefined) return true;
-      const isEarlier = files.indexOf(place.file) < files.indexOf(change.place.file);
-      return isEarlier && field === change.field && value !== undefined;
-    });
-  const removals = settings.filter(mustGoFirst).map((change) => ({ ...change, value: undefined }));
+  const gains = changes.filter(({ value }) => value !== undefined);
+  const files = [...new Set([...gains, ...changes].map(({ place }) => place.file))];
 
   // The part of a deleted region that holds its expiry goes last, or the other parts would be published again.
-  const holdsExpiry = ({ place, field, value }: Change): boolean =>
-    field === undefined && value === undefined && place.fields.has("exp");
-  const last = new Set(settings.filter(holdsExpiry));
-  const stages = [removals, last.size > 0 ? changes.filter((change) => !last.has(change)) : [], changes];
+  const holdsExpiry = ({ entry, place, field, value }: Change): boolean =>
+    entry.capability === undefined && field === undefined && value === undefined && place.fields.has("exp");
+  const isStaged = gains.length === 0 && files.length > 1 && changes.some(holdsExpiry);
+  const stages = [isStaged ? changes.filter((change) => !holdsExpiry(change)) : [], changes];
 
   return stages.flatMap((stage) =>
     files

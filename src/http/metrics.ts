@@ -2,7 +2,7 @@ import { Counter, collectDefaultMetrics, Gauge, Registry } from "prom-client";
 import type { DaemonStatus, DnsStatus } from "../daemon/status.js";
 import type { TargetStatus } from "../daemon/target-status.js";
 
-// Labels are a target's name or a word from a fixed list: never an entry, an address or an error.
+// Labels are a target or a secondary of the file, or a word from a fixed list: never an entry, a caller or an error.
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
@@ -98,6 +98,11 @@ export function renderMetrics(
     ),
   );
   metric("zone_serial", "The serial that the built-in server gives out.", one(dns?.serial));
+  metric(
+    "secondary_lag_seconds",
+    "How long a secondary has failed to show the zone that the built-in server gives out.",
+    dns?.secondaries.map(({ address, lagSeconds }) => [{ secondary: address }, lagSeconds]) ?? [],
+  );
   metric(
     "dns_queries_total",
     "Queries to the built-in server.",

@@ -14,12 +14,19 @@ export function statusDocument(status: DaemonStatus, ready: boolean, dns: DnsSta
     held_removals: target.held,
     outdated_entries: target.outdated,
   }));
+  const secondaries = (dns?.secondaries ?? []).map(({ address, serial, lagSeconds, error }) => ({
+    address,
+    ok: error === undefined,
+    serial: serial ?? null,
+    lag_seconds: lagSeconds,
+    error: error ?? null,
+  }));
   return {
     ok:
       ready &&
       status.fileError === undefined &&
       status.signingError === undefined &&
-      targets.every(({ ok }) => ok),
+      [...targets, ...secondaries].every(({ ok }) => ok),
     registry: status.registry,
     file: {
       valid: status.fileError === undefined,
@@ -32,5 +39,6 @@ export function statusDocument(status: DaemonStatus, ready: boolean, dns: DnsSta
     next_expiry: formatTimeOrNull(status.nextExpiry),
     serial: dns?.serial ?? null,
     targets,
+    secondaries,
   };
 }

@@ -37,9 +37,7 @@ export function createApi(host: Host, followed: FollowedRegistry) {
       return stamp === stampOf(followed, now) ? null : overviewOf(followed, host, now);
     }),
     entry: call(entry, ({ id }) => describeEntry(followed.registry, id)),
-    dns: call(entry, ({ id }) =>
-      compareWithDns(host, followed.registry, id, followed.view.status !== "valid"),
-    ),
+    dns: call(entry, ({ id }) => compareWithDns(host, followed.registry, id)),
     token: call(
       z.object({ token: z.string(), against: z.enum(["dns", "file"]), audience: z.string().optional() }),
       (question) => debugToken(host, followed.registry, question),

@@ -7,8 +7,9 @@ import { causeOf, quoted, RegionError } from "../error.js";
 import { parseAddress } from "../input/address.js";
 import { type Desired, differences, findEntry } from "../plan/desired.js";
 import { markerIn } from "../plan/generations.js";
+import { isEntry, type Live, type LiveRecord } from "../plan/live.js";
 import { planEntry } from "../plan/plan.js";
-import { isEntry, type Live, type LiveRecord, recognise } from "../reconcile/recognise.js";
+import { recognise } from "../reconcile/recognise.js";
 import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { type Claims, generationOf, isCapability, keysOf } from "../records/claims.js";
 import { fingerprint } from "../records/keys.js";
@@ -100,17 +101,16 @@ function recordView({ record, claims }: LiveRecord & { readonly claims: Claims }
   };
 }
 
-/** What DNS returns for an entry, and how that compares with the file. `isPartial` says that the file has faults. */
-export async function compareWithDns(host: Host, registry: Registry, typed: string, isPartial: boolean) {
+/** What DNS returns for an entry, and how that compares with the file. */
+export async function compareWithDns(host: Host, registry: Registry, typed: string) {
   const desired = requireEntry(registry, typed);
   const id = desired.id.toLowerCase();
   const cache = new VerifiedRecordCache("manager");
   const live = await lookUp(host, registry, [...new Set([desired.id, desired.region.id])], cache);
   const now = Date.now();
   const { outdated } = planEntry(id, (each) => live.get(each) ?? [], { registry, now, wildcards: false });
-  // A file with faults does not give aliases, nor the keys that it cannot read.
   const isUnknown = (field: string): boolean =>
-    isPartial && (field === "alias" || (field === "publickey" && desired.capability?.keys.length === 0));
+    field === "publickey" && desired.lifetime.frozen !== undefined && desired.capability?.keys.length === 0;
   const signerOf = ({ signedBy, record }: LiveRecord): string | undefined => {
     const pem = signedBy && cache.signerOf(record.text);
     return pem && fingerprint(pem);
@@ -118,7 +118,7 @@ export async function compareWithDns(host: Host, registry: Registry, typed: stri
   const records = (live.get(id) ?? []).filter(isEntry).map((record) => ({
     ...recordView(record),
     signer: signerOf(record),
-    differing: differences(desired, record.claims, registry.lease !== undefined)
+    differing: differences(desired, record.claims, registry)
       .map(({ field }) => field)
       .filter((field) => !isUnknown(field)),
   }));

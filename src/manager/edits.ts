@@ -5,8 +5,10 @@ import { addingCapability, addingRegion } from "../edit/add.js";
 import { diffLines } from "../edit/diff.js";
 import type { DraftedEdit } from "../edit/draft.js";
 import type { Edit } from "../edit/edit.js";
+import { extending } from "../edit/extend.js";
 import { type EditOptions, editRegistry, previewEdit } from "../edit/file.js";
-import { warnIfKeyStillActive, warnIfUnpublished } from "../edit/outcome.js";
+import { removingKey } from "../edit/keys.js";
+import { warnIfKeyShared, warnIfKeyStillActive, warnIfUnpublished } from "../edit/outcome.js";
 import { pruning } from "../edit/prune.js";
 import { restoring, revoking } from "../edit/revoke.js";
 import { RegionError } from "../error.js";
@@ -14,6 +16,7 @@ import { RegionError } from "../error.js";
 const PREVIEW_LIFETIME_MS = 15 * 60_000;
 
 const id = z.string();
+const oneOrSeveral = id.or(z.array(id).min(1));
 const exp = z.string().optional();
 const into = z.string().optional();
 
@@ -25,9 +28,12 @@ export const EDIT_REQUEST = z.discriminatedUnion("action", [
     exp,
     into,
     publickey: z.string(),
+    owner: z.string().optional(),
     existing: z.enum(["replace", "rotate"]).optional(),
   }),
-  z.object({ action: z.literal("revoke"), id }),
+  z.object({ action: z.literal("revoke"), id: oneOrSeveral }),
+  z.object({ action: z.literal("extend"), id: oneOrSeveral, exp: z.string() }),
+  z.object({ action: z.literal("remove-key"), id, fingerprint: z.string() }),
   z.object({ action: z.literal("restore"), id, exp, generation: z.number().optional() }),
   z.object({ action: z.literal("prune") }),
 ]);
@@ -41,7 +47,11 @@ function editOf(request: EditRequest): Edit {
     case "capability":
       return addingCapability(request.id, request);
     case "revoke":
-      return revoking([request.id]);
+      return revoking([request.id].flat());
+    case "extend":
+      return extending([request.id].flat(), request.exp);
+    case "remove-key":
+      return removingKey(request.id, request.fingerprint);
     case "restore":
       return restoring(request.id, request);
     case "prune":
@@ -50,10 +60,18 @@ function editOf(request: EditRequest): Edit {
 }
 
 function warningsOf(request: EditRequest, draft: DraftedEdit, now: number): string[] {
-  if (request.action === "prune") return [];
-  return request.action === "revoke"
-    ? warnIfKeyStillActive(draft, [request.id], now)
-    : warnIfUnpublished(draft.registry, request.id, now);
+  const unpublished = (id: string): string[] => warnIfUnpublished(draft.registry, id, now);
+  switch (request.action) {
+    case "prune":
+    case "remove-key":
+      return [];
+    case "revoke":
+      return warnIfKeyStillActive(draft, [request.id].flat(), now);
+    case "extend":
+      return draft.changed.flatMap(unpublished);
+    default:
+      return [...unpublished(request.id), ...warnIfKeyShared(draft, request.id, now)];
+  }
 }
 
 /**

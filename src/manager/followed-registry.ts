@@ -1,14 +1,13 @@
-import { registryOfPartial } from "../edit/list.js";
 import { causeOf, RegionError } from "../error.js";
 import { Follower } from "../files/follow.js";
-import { type LoadResult, RegistryLoader } from "../registry/load.js";
+import { type LoadResult, RegistryLoader, unreadable } from "../registry/load.js";
 import type { Registry } from "../registry/registry.js";
 
 /** What the page shows of the registry's files. */
 export interface View {
   /**
    * - "valid": the files as they are.
-   * - "partial": they have faults, and `registry` is what they say beyond doubt. One can still revoke.
+   * - "partial": they have faults, and what those touch is frozen in `registry`.
    * - "unreadable": they say nothing at all, and `registry` is what was last shown, if anything was.
    */
   readonly status: "valid" | "partial" | "unreadable";
@@ -18,11 +17,9 @@ export interface View {
 }
 
 function viewOf(result: LoadResult, previous: View): View {
-  if (!("error" in result)) return { status: "valid", error: undefined, ...result };
-  const faults = { error: result.error.message, warnings: [] };
-  return result.partial
-    ? { status: "partial", registry: registryOfPartial(result.partial), ...faults }
-    : { status: "unreadable", registry: previous.registry, ...faults };
+  const { registry, error, warnings } = result;
+  const status = !error ? "valid" : registry ? "partial" : "unreadable";
+  return { status, registry: registry ?? previous.registry, error: error?.message, warnings };
 }
 
 /** Follows the registry's files. Unlike a daemon, it shows a deleted entry as gone at once. */
@@ -46,7 +43,7 @@ export class FollowedRegistry {
       (touch) => loader.loadAsync(touch),
       (reading) => {
         const result = reading.error
-          ? { error: new RegionError("system", causeOf(reading.error)), partial: undefined }
+          ? unreadable(new RegionError("system", causeOf(reading.error)))
           : reading.value;
         this.view = viewOf(result, this.view);
         this.includedFiles = loader.files.slice(1);

@@ -4,8 +4,8 @@ import type { Registry, Target } from "../registry/registry.js";
 
 /** A pass over the files as they are now, as `apply` would make it. */
 export interface ManagerPass {
-  readonly pass: Pass & Pick<WritingPass, "signer">;
-  /** The faults of the files. With any, the pass only withdraws what they plainly revoke. */
+  readonly pass: Pass & Pick<WritingPass, "signer" | "signerError">;
+  /** The faults of the files. What they touch is frozen in the pass's registry. */
   readonly faults: string | undefined;
 }
 

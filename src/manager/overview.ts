@@ -1,5 +1,7 @@
 import { existsSync } from "node:fs";
-import { listRegistry } from "../edit/list.js";
+import { type ListedEntry, listRegistry } from "../edit/list.js";
+import { findEntry } from "../plan/desired.js";
+import type { Registry } from "../registry/registry.js";
 import type { FollowedRegistry } from "./followed-registry.js";
 import type { Host } from "./host.js";
 
@@ -7,6 +9,16 @@ import type { Host } from "./host.js";
 export function stampOf({ version, view }: FollowedRegistry, now: number): string {
   const lifetimes = view.registry?.regions.flatMap((region) => [region, ...region.capabilities]) ?? [];
   return `${version}.${lifetimes.filter(({ exp = Infinity }) => exp <= now).length}`;
+}
+
+/** `frozen` says why a fault keeps an entry as it is published. */
+function entriesOf(registry: Registry, now: number): Array<ListedEntry & { readonly frozen?: string }> {
+  const entries = listRegistry(registry, now);
+  if (!registry.keptNames) return entries;
+  return entries.map((entry) => ({
+    ...entry,
+    frozen: findEntry(registry, entry.id.toLowerCase())?.lifetime.frozen?.because,
+  }));
 }
 
 export function overviewOf(followed: FollowedRegistry, { file, resolvers }: Host, now: number) {
@@ -23,7 +35,8 @@ export function overviewOf(followed: FollowedRegistry, { file, resolvers }: Host
     registry: registry && {
       name: registry.name,
       targets: registry.targets.map(({ name, provider }) => ({ name, provider })),
-      entries: listRegistry(registry, now),
+      isFrozen: registry.frozen !== undefined,
+      entries: entriesOf(registry, now),
     },
   };
 }

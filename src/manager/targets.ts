@@ -1,26 +1,41 @@
 import { hash } from "node:crypto";
 import { quoted, RegionError } from "../error.js";
-import { describeFields, describeOutdated, describeProblem } from "../plan/describe.js";
+import { describeOutdated, describeProblem } from "../plan/describe.js";
+import { describeGrant, describeGrantedKeys, describeReason, isRoutine } from "../plan/describe-step.js";
 import { digest } from "../plan/digest.js";
+import { grantOf, sharedKeysIn } from "../plan/grants.js";
+import { describeSigningKeyChange } from "../plan/key-change.js";
 import { type Problem, type Step, unsignedClaims } from "../plan/step.js";
 import { reconcile } from "../reconcile/reconcile.js";
 import { type Review, review } from "../reconcile/review.js";
 import type { Registry } from "../registry/registry.js";
 import type { Host } from "./host.js";
 
-const stepView = (step: Step) => ({
-  entry: step.entry,
-  action: step.action,
-  reason: step.reason,
-  fields: describeFields(step),
-  marker: step.marker,
-  needsKey: unsignedClaims(step).length > 0,
-});
+function stepView(step: Step, registry: Registry) {
+  const grant = grantOf(step, registry);
+  return {
+    entry: step.entry,
+    action: step.action,
+    reason: step.reason,
+    why: describeReason(step, registry),
+    grant: grant && describeGrant(grant),
+    comesBack: step.revokedAt !== undefined,
+    marker: step.marker,
+    needsKey: unsignedClaims(step).length > 0,
+  };
+}
+
+/** Steps that only sign an entry again come last. */
+function stepViews(steps: readonly Step[], registry: Registry) {
+  return steps
+    .toSorted((a, b) => Number(isRoutine(a)) - Number(isRoutine(b)))
+    .map((step) => stepView(step, registry));
+}
 
 /** Leases fall due and a marker's times move on while the user reads. Neither changes what was reviewed. */
 function hashOfPlan(registry: Registry, { steps, held, heldAdditions }: Review): string {
   const shown = [steps.filter(({ reason }) => reason !== "renewal"), held, heldAdditions].map((list) =>
-    list.map((step) => stepView(step.reason === "marker" ? { ...step, fields: [] } : step)),
+    list.map((step) => stepView(step.reason === "marker" ? { ...step, fields: [] } : step, registry)),
   );
   return hash("sha256", JSON.stringify([digest(registry), shown]));
 }
@@ -45,11 +60,17 @@ function otherProblems({ problems, outdated }: Pick<Review, "problems" | "outdat
 /** `seal` is a hash of the file and the plan. The page sends it back to publish exactly this plan. */
 export async function planTarget(host: Host, name: string) {
   const { pass, faults, reviewed, seal } = await reviewTarget(host, name);
+  const { registry, now } = pass;
+  const { steps, keyChange } = reviewed;
+  const held = [...reviewed.held, ...reviewed.heldAdditions];
   return {
     seal,
     faults,
-    steps: reviewed.steps.map(stepView),
-    held: [...reviewed.held, ...reviewed.heldAdditions].map(stepView),
+    keyChange: keyChange && describeSigningKeyChange(keyChange),
+    sharedKeys: describeGrantedKeys(sharedKeysIn([...steps, ...held], registry, now)),
+    steps: stepViews(steps, registry),
+    held: stepViews(held, registry),
+    holdsKeyChange: held.some(({ replacesUnknown }) => replacesUnknown),
     outdated: reviewed.outdated,
     problems: otherProblems(reviewed),
     warnings: reviewed.warnings.map(describeProblem),

@@ -1,11 +1,11 @@
 import { END_OF_TIME, formatTime } from "../input/time.js";
 import { type Claims, generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
-import { fingerprint } from "../records/keys.js";
+import { fingerprint, type PublicKey } from "../records/keys.js";
 import { entryId, splitEntryId } from "../records/names.js";
 import type { Capability, Lifetime, Region, Registry } from "../registry/registry.js";
 
 /** How far ahead another writer's clock may be before its leases count as too long. */
-const CLOCK_SKEW_MS = 60_000;
+export const CLOCK_SKEW_MS = 60_000;
 
 /** One entry of the file: a region, or one of its capabilities. */
 export interface Desired {
@@ -22,10 +22,14 @@ export interface FieldChange {
   readonly to: string | null;
 }
 
+export function regionEntry(region: Region): Desired {
+  return { id: region.id, region, capability: undefined, lifetime: region };
+}
+
 /** Every entry that the file lists, each region before its capabilities. */
-export function* desiredEntries({ regions }: Registry): Generator<Desired> {
+export function* desiredEntries({ regions }: Pick<Registry, "regions">): Generator<Desired> {
   for (const region of regions) {
-    yield { id: region.id, region, capability: undefined, lifetime: region };
+    if (region.doubt !== "listing") yield regionEntry(region);
     for (const capability of region.capabilities) {
       yield { id: entryId(region.id, capability.name), region, capability, lifetime: capability };
     }
@@ -46,12 +50,17 @@ function indexOf<Item>(
   return index;
 }
 
+/** The region with this lower-case id, even if it only holds capabilities. */
+export function findRegion({ regions }: Registry, id: string): Region | undefined {
+  return indexOf(regionIndexes, regions, (each) => each.id).get(id);
+}
+
 /** The file's entry with this lower-case id, if it lists one. */
-export function findEntry({ regions }: Registry, id: string): Desired | undefined {
+export function findEntry(registry: Registry, id: string): Desired | undefined {
   const [regionId, name] = splitEntryId(id);
-  const region = indexOf(regionIndexes, regions, (each) => each.id).get(regionId);
+  const region = findRegion(registry, regionId);
   if (!region) return undefined;
-  if (name === undefined) return { id: region.id, region, capability: undefined, lifetime: region };
+  if (name === undefined) return region.doubt === "listing" ? undefined : regionEntry(region);
   const capability = indexOf(capabilityIndexes, region.capabilities, (each) => each.name).get(name);
   return capability && { id: entryId(region.id, capability.name), region, capability, lifetime: capability };
 }
@@ -75,7 +84,13 @@ export function claimsFor(
   if (!capability) return { id: region.id, alias: region.alias, ...common };
   const [publickey = "", ...others] = capability.keys.map(({ pem }) => pem);
   const publickeys = others.length > 0 ? others : undefined;
-  return { region_id: region.id, capability: capability.name, publickey, ...common, publickeys };
+  const signed = lease ? now : undefined;
+  return { region_id: region.id, capability: capability.name, publickey, ...common, publickeys, signed };
+}
+
+/** Whether every key of a live entry is among `keys`. A region has none. */
+export function listsAllKeys(keys: readonly PublicKey[] | undefined, live: Claims): boolean {
+  return !isCapability(live) || keysOf(live).every((key) => keys?.some(({ pem }) => pem === key));
 }
 
 /** A live entry's own expiry. Without `until`, its `exp` is taken for the end of a lease if there is one. */
@@ -90,7 +105,7 @@ const showTime = (time: number | undefined): string | null =>
 export function differences(
   { id, region, capability, lifetime }: Desired,
   live: Claims,
-  leased: boolean,
+  { lease }: Registry,
 ): FieldChange[] {
   const changes: FieldChange[] = [];
   const differs = (field: string, from: string | null, to: string | null): void => {
@@ -107,7 +122,7 @@ export function differences(
   } else if (live.alias !== region.alias) {
     differs("alias", live.alias ?? null, region.alias ?? null);
   }
-  const exp = ownExpiry(live, lifetime.exp, leased);
+  const exp = ownExpiry(live, lifetime.exp, lease !== undefined);
   if (exp !== (lifetime.exp ?? END_OF_TIME)) differs("exp", showTime(exp), showTime(lifetime.exp));
   const { generation = 0 } = lifetime;
   if (generationOf(live) !== generation) differs("generation", `${generationOf(live)}`, `${generation}`);

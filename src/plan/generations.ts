@@ -1,10 +1,9 @@
-import { isEntry, isOwn, type LiveRecord, type OwnRecord } from "../reconcile/recognise.js";
 import { type Claims, generationOf } from "../records/claims.js";
-import { formatMarker, type Marker } from "../records/marker.js";
-import { markerName, splitEntryId } from "../records/names.js";
+import type { Marker } from "../records/marker.js";
 import type { Registry } from "../registry/registry.js";
+import { MAX_GENERATION } from "../registry/shapes.js";
 import type { Desired } from "./desired.js";
-import type { RecordEdit } from "./step.js";
+import { isEntry, isOwn, type LiveRecord, type OwnRecord } from "./live.js";
 
 // An older copy of the file must not bring a key back, and the zone is the only state that all writers
 // share. So each entry has a generation that only rises, and a withdrawal leaves a marker with the lowest
@@ -21,18 +20,17 @@ import type { RecordEdit } from "./step.js";
 // A marker outlives a restore. Otherwise the restored entry could expire and leave nothing in the way
 // of file 1.
 
-/** How long a marker stays once the file no longer lists its entry. */
-const MARKER_RETENTION_MS = 90 * 86_400_000;
-
 /** An entry that is not published, because the zone has seen a later generation than the file's. */
 export interface OutdatedEntry {
   readonly entry: string;
-  /** What holds it: its own marker, the live entry, or its region's marker. */
+  /** What holds it: its own marker, the live entry, or its region. */
   readonly heldBy: "marker" | "live entry" | "region";
   /** The generation in the file, and the lowest that may be published. For "region", both are the region's. */
   readonly generation: number;
   readonly required: number;
   readonly since: number | undefined;
+  /** Set if it is the region's live entry that holds it, and not the region's marker. */
+  readonly isRegionLive?: true;
 }
 
 /** Two racing writers can leave two markers at one name. The higher one counts. */
@@ -41,7 +39,10 @@ export function markerIn(records: readonly LiveRecord[]): Marker | undefined {
   for (const { marker } of records) {
     if (marker && (!highest || marker.generation > highest.generation)) highest = marker;
   }
-  return highest;
+  // No file can give a higher generation, and a restore must be able to pass every marker.
+  return highest && highest.generation > MAX_GENERATION
+    ? { ...highest, generation: MAX_GENERATION }
+    : highest;
 }
 
 /** Whether an entry has passed its own expiry. The end of a lease is not that. */
@@ -61,9 +62,14 @@ export function latestOwnRecord(
     .sort((a, b) => generationOf(b.claims) - generationOf(a.claims))[0];
 }
 
-/** Whether a live entry has reached the marker's generation. It may be signed by a key that we do not know yet. */
-export function isLiveAtOrAbove(records: readonly LiveRecord[], marker: Marker): boolean {
-  return records.some((each) => isEntry(each) && generationOf(each.claims) >= marker.generation);
+/** The claims that are live and unexpired. Without the pinned key no signature can be checked, and they are taken as they stand. */
+export function liveClaims(
+  records: readonly LiveRecord[],
+  registry: Registry,
+  now: number,
+): Claims | undefined {
+  if (registry.publicKey || records.some(isOwn)) return latestOwnRecord(records, registry, now)?.claims;
+  return records.filter(isEntry).find(({ claims }) => !hasExpired(claims, registry, now))?.claims;
 }
 
 /** Compares an entry of the file with its own marker and its own live records. */
@@ -74,53 +80,11 @@ export function findOutdated(
   now: number,
 ): OutdatedEntry | undefined {
   const marker = markerIn(records);
-  const live = latestOwnRecord(records, registry, now)?.claims;
+  const live = liveClaims(records, registry, now);
   const liveGeneration = live ? generationOf(live) : 0;
   if (live && liveGeneration > generation && liveGeneration >= (marker?.generation ?? 0)) {
     return { entry: id, heldBy: "live entry", generation, required: liveGeneration, since: live.updated };
   }
   if (!marker || marker.generation <= generation) return undefined;
   return { entry: id, heldBy: "marker", generation, required: marker.generation, since: marker.time };
-}
-
-export interface MarkerRequest {
-  /** The lowest generation that the marker must hold, or 0 if nothing calls for a marker. */
-  readonly generation: number;
-  /** Whether the file lists the entry. Undefined leaves the marker's retention as it is. */
-  readonly isListed: boolean | undefined;
-}
-
-function wantedMarker(
-  current: Marker | undefined,
-  { generation, isListed }: MarkerRequest,
-  now: number,
-): Marker | undefined {
-  const isRaised = generation > (current?.generation ?? 0);
-  const marker = isRaised ? { generation, time: now, unlisted: undefined } : current;
-  if (!marker || isListed === undefined) return marker;
-  if (isListed) return { ...marker, unlisted: undefined };
-  const unlisted = marker.unlisted ?? now;
-  return unlisted + MARKER_RETENTION_MS > now ? { ...marker, unlisted } : undefined;
-}
-
-export interface MarkerChange {
-  readonly from: Marker | undefined;
-  readonly to: Marker | undefined;
-  readonly edit: RecordEdit;
-}
-
-/** What must change at an entry's marker name, if anything. A marker's generation is never lowered. */
-export function planMarker(
-  id: string,
-  records: readonly LiveRecord[],
-  request: MarkerRequest,
-  { name }: Registry,
-  now: number,
-): MarkerChange | undefined {
-  const from = markerIn(records);
-  const to = wantedMarker(from, request, now);
-  if (from?.generation === to?.generation && from?.unlisted === to?.unlisted) return undefined;
-  const remove = records.filter(({ marker }) => marker).map(({ record }) => record);
-  const add = to && formatMarker(to);
-  return { from, to, edit: { name: markerName(name, ...splitEntryId(id)), remove, add, isMarker: true } };
 }

@@ -1,11 +1,18 @@
-import { isOwn, type LiveRecord, type OwnRecord } from "../reconcile/recognise.js";
-import { type Claims, isCapability, keysOf } from "../records/claims.js";
+import type { Claims } from "../records/claims.js";
 import { capabilityName, regionName, WILDCARD_TEXT, wildcardName } from "../records/names.js";
 import type { Registry } from "../registry/registry.js";
-import { claimsFor, type Desired, differences, type FieldChange, renewalTime } from "./desired.js";
+import {
+  claimsFor,
+  type Desired,
+  differences,
+  type FieldChange,
+  listsAllKeys,
+  renewalTime,
+} from "./desired.js";
+import { isEntry, isOwn, type LiveRecord, type OwnRecord } from "./live.js";
 import type { Reason, RecordEdit, Step } from "./step.js";
 
-export interface PublishingInput {
+export interface PlanInput {
   readonly registry: Registry;
   readonly now: number;
   /** The time that new claims carry, if it is a little earlier than `now`. Equal claims share a signature. */
@@ -26,11 +33,6 @@ export function entryNames({ region, capability }: Desired, { name, apex }: Regi
 
 export function removalOf({ name, record }: LiveRecord): RecordEdit {
   return { name, remove: [record], add: undefined };
-}
-
-/** Whether a live entry has a key that the file no longer gives it. */
-export function hasReplacedKey(live: Claims, { capability }: Desired): boolean {
-  return isCapability(live) && keysOf(live).some((key) => !capability?.keys.some(({ pem }) => pem === key));
 }
 
 /** Leaves exactly one record at a name: `keep` if there is one, and otherwise `fresh`. */
@@ -60,14 +62,14 @@ function reasonFor(
 }
 
 /** Plans an entry that should be published. `renewal` is when it must next be signed again. */
-export function planActive(
+export function planPublication(
   desired: Desired,
   found: readonly LiveRecord[],
-  { registry, now, signingTime = now, wildcards }: PublishingInput,
+  { registry, now, signingTime = now, wildcards }: PlanInput,
 ): { step?: Step; renewal: number } {
   const renewalOf = (claims: Claims): number => renewalTime(claims, desired.lifetime.exp, registry, now);
-  const changesFrom = ({ claims }: OwnRecord): FieldChange[] =>
-    differences(desired, claims, registry.lease !== undefined);
+  const changesFrom = ({ claims }: Pick<OwnRecord, "claims">): FieldChange[] =>
+    differences(desired, claims, registry);
 
   const records = found.toSorted(byText);
   const own = records.filter(isOwn);
@@ -95,13 +97,16 @@ export function planActive(
   const renewal = Math.min(renewalOf(claims), ...good.map((each) => renewalOf(each.claims)));
   if (edits.length === 0) return { renewal };
 
-  const fields = prior ? changesFrom(prior) : [];
+  const replaced = prior ?? records.find(isEntry);
+  const fields = replaced ? changesFrom(replaced) : [];
   const isDueForRenewal = prior !== undefined && renewalOf(prior.claims) <= now;
   const reason = reasonFor(records, prior, fields.length > 0, isDueForRenewal);
   const oldTtl = own.find(({ record }) => record.ttl !== registry.ttl)?.record.ttl;
   if (oldTtl !== undefined) fields.push({ field: "ttl", from: String(oldTtl), to: String(registry.ttl) });
   const action = reason === "new" ? "add" : "change";
-  const replacesKey = own.some((each) => hasReplacedKey(each.claims, desired));
+  const replacesKey = own.some((each) => !listsAllKeys(desired.capability?.keys, each.claims));
   // The copy drops the spare capacity of `edits`, which counts when there are 100,000 steps.
-  return { step: { entry: desired.id, action, reason, fields, edits: edits.slice(), replacesKey }, renewal };
+  const step = { entry: desired.id, action, reason, fields, edits: edits.slice(), replacesKey } as const;
+  const leased = registry.lease && replaced ? { ...step, lapses: replaced.claims.exp } : step;
+  return { step: replaced && !prior ? { ...leased, replacesUnknown: true } : leased, renewal };
 }

@@ -8,6 +8,10 @@ import type { Step } from "./step.js";
 // The next run may have no state, and counts afresh. If a file drops 15 of 20 entries and adds 60, and
 // the 60 were published, that run would see 15 of 80 and let them go. So additions that would release
 // a hold are held with it.
+//
+// A copy of the file with the wrong signing key locks everyone out in another way: it replaces each entry by
+// one that no verifier accepts. That is held too, with the additions, which would give the next run entries
+// that it knows.
 
 /** This many removals always pass, unless they are the whole registry. */
 const ALWAYS_ALLOWED = 5;
@@ -55,4 +59,13 @@ export function guardRemovals(steps: readonly Step[], options: RemovalGuardOptio
     isReleasedBy: (additions) =>
       held.length > 0 && !areTooManyRemovals(held.length, live + additions, maxRemovals),
   };
+}
+
+/** Whether a plan looks like the work of a wrong signing key. Ask only if no live entry is signed by a known key. */
+export function replacesMostEntries(
+  steps: readonly Step[],
+  countLiveEntries: (limit: number) => number,
+): boolean {
+  const count = steps.filter(({ replacesUnknown, reason }) => replacesUnknown || reason === "removed").length;
+  return steps.some(({ replacesUnknown }) => replacesUnknown) && 2 * count > countLiveEntries(2 * count);
 }

@@ -22,13 +22,29 @@ export interface Step {
   readonly fields: readonly FieldChange[];
   /** A withdrawal's marker comes last, and is written in one batch with the first edit. */
   readonly edits: readonly RecordEdit[];
-  /** For a removed entry, when its published `exp` will end it anyway. */
+  /** When the published `exp` ends the entry if this step is not made. It is set for a removal, and under a lease. */
   readonly lapses?: number;
   /** Whether the live entry has a key that the new one lacks. */
   readonly replacesKey?: boolean;
+  /** Whether it replaces an entry that no known key signed. `fields` then goes by what that entry claims. */
+  readonly replacesUnknown?: true;
+  /** For an entry that is not live, the time in its marker, or in that of a region that comes back with it. */
+  readonly revokedAt?: number;
+  readonly wasRegionRevoked?: true;
   /** The generation in the marker that this step writes. */
   readonly marker?: number;
 }
+
+/** What people must hear about an entry, beside the steps. */
+export type Notice = { readonly entry: string } & (
+  | { readonly kind: "not renewed" | "not extended"; readonly because: string; readonly lapses: number }
+  | {
+      readonly kind: "key not replaced" | "key not withdrawn" | "not added" | "not signed again";
+      readonly because: string;
+    }
+  | { readonly kind: "not final"; readonly generation: number }
+  | { readonly kind: "clock behind"; readonly signed: number }
+);
 
 /** Something that the file asks for and the target does not get. */
 export interface Problem {

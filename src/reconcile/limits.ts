@@ -142,18 +142,25 @@ export function quotaNeeded(steps: readonly Step[], sets: RecordSets, limits: Li
   return drafts(steps, sets).reduce((sum, draft) => sum + quotaCost(draft, limits), 0);
 }
 
-/** New markers get the room first: they wait only if they do not fit even without the new entries. */
+/** What fits is written. New markers get the room first, and then each new region with its capabilities. */
 export function checkQuota(plan: CheckedPlan, room: number, sets: RecordSets, limits: Limits): CheckedPlan {
   const needed = quotaNeeded(plan.steps, sets, limits);
   if (needed <= room) return plan;
-  const shortage = `the zone's quota has room for ${formatNumber(Math.max(room, 0))} more records, and ${formatNumber(needed)} are needed`;
-  const others = plan.steps.filter((step) => !isNew(step));
-  const markersFit = quotaNeeded(others, sets, limits) <= room;
   const isNewMarker = ({ reason, edits }: Step): boolean =>
     reason === "marker" && edits.every(({ remove }) => remove.length === 0);
-  return withoutSteps(
-    plan,
-    limits.quota ? `${shortage}; ${limits.quota.remedy}` : shortage,
-    (step) => isNew(step) || (!markersFit && isNewMarker(step)),
-  );
+  const leftOut = new Set([...plan.steps.filter(isNewMarker), ...plan.steps.filter(isNew)]);
+  const certain = plan.steps.filter((step) => !leftOut.has(step));
+  let left = room - quotaNeeded(certain, sets, limits);
+  const regionsLeftOut = new Set<string>();
+  for (const step of leftOut) {
+    const cost = quotaNeeded([step], sets, limits);
+    const [region, capability] = splitEntryId(step.entry);
+    if (cost <= Math.max(left, 0) && !regionsLeftOut.has(region)) {
+      left -= cost;
+      leftOut.delete(step);
+    } else if (isNew(step) && capability === undefined) regionsLeftOut.add(region);
+  }
+  const shortage = `the zone's quota has room for ${formatNumber(Math.max(room, 0))} more records, and ${formatNumber(needed)} are needed`;
+  const message = limits.quota ? `${shortage}; ${limits.quota.remedy}` : shortage;
+  return withoutSteps(plan, message, (step) => leftOut.has(step));
 }

@@ -1,11 +1,12 @@
 import { causeOf } from "../error.js";
 import { describeUnpublishedReplacement } from "../plan/describe.js";
-import type { HeldBack } from "../plan/planner.js";
+import type { SigningKeyChange } from "../plan/key-change.js";
 import type { Verdicts } from "../plan/removal-guard.js";
 import { byEntry, type Problem, type Step, takesKeyAway } from "../plan/step.js";
 import { Interrupted } from "../provider.js";
 import type { Registry } from "../registry/registry.js";
 import { warningsAbout } from "./review.js";
+import type { HeldBack } from "./stages.js";
 
 /** What came of a whole pass. */
 export interface Outcome extends HeldBack {
@@ -14,6 +15,7 @@ export interface Outcome extends HeldBack {
   readonly unfinished: readonly Step[];
   readonly problems: readonly Problem[];
   readonly warnings: readonly Problem[];
+  readonly keyChange: SigningKeyChange | undefined;
   /** Why the pass failed, if it did. */
   readonly error: string | undefined;
   /** Why the signer failed, if it did. It is among the problems too. */
@@ -34,21 +36,24 @@ export function hasFailed({ error, problems }: Pick<Outcome, "error" | "problems
 
 /** What came of one listing. */
 export interface Attempt {
-  /** The steps in scope, and those among them that were given to the writer. */
+  /** The steps that nothing holds back, and those among them that were given to the writer. */
   readonly planned: readonly Step[];
   readonly sent: readonly Step[];
   readonly unfinished: readonly Step[];
+  /** What kept a step from being written, and what no write would solve. */
   readonly problems: readonly Problem[];
+  readonly standing: readonly Problem[];
   readonly heldBack: HeldBack;
+  readonly keyChange?: SigningKeyChange;
   readonly compared: boolean;
   readonly wasEmpty: boolean;
   readonly signingError: string | undefined;
   readonly error: unknown;
 }
 
-/** An entry can have two steps: one for itself, and one for its marker. */
-function keyOf({ entry, reason }: Step): string {
-  return reason === "marker" ? `${entry} marker` : entry;
+/** An entry can have a step for its marker beside its own, and may be restored after it is withdrawn. */
+function keyOf({ entry, reason, revokedAt }: Step): string {
+  return reason === "marker" ? `${entry} marker` : revokedAt === undefined ? entry : `${entry} restored`;
 }
 
 /** Adds up the attempts of one pass. There are several if the outcome of a write was unknown. */
@@ -59,8 +64,8 @@ export class PassProgress {
   readonly #inDoubt = new Set<string>();
 
   constructor(verdicts: Verdicts = new Map()) {
-    const heldBack = { held: [], heldAdditions: [], outdated: [], verdicts, due: Infinity };
-    const nothing = { planned: [], sent: [], unfinished: [], problems: [] };
+    const heldBack = { held: [], heldAdditions: [], outdated: [], notices: [], verdicts, due: Infinity };
+    const nothing = { planned: [], sent: [], unfinished: [], problems: [], standing: [] };
     this.last = {
       ...nothing,
       heldBack,
@@ -73,19 +78,20 @@ export class PassProgress {
 
   record(attempt: Attempt): Attempt {
     for (const step of attempt.sent) {
+      if (step.action === "withdraw") this.#sent.delete(`${step.entry} restored`);
       // The first step says best why an entry changed, unless a newer file has since withdrawn it.
       if (!this.#sent.has(keyOf(step)) || step.action === "withdraw") this.#sent.set(keyOf(step), step);
     }
     // A step that a fresh comparison no longer asks for was written after all.
     if (attempt.compared) this.#inDoubt.clear();
     for (const step of attempt.unfinished) this.#inDoubt.add(keyOf(step));
-    this.last = attempt;
+    this.last = { ...attempt, keyChange: this.last.keyChange ?? attempt.keyChange };
     return attempt;
   }
 
   /** `failure` is what ended the pass early, if anything did. */
   outcome(registry: Registry, failure: unknown): Outcome {
-    const { planned, unfinished, problems, heldBack, compared, wasEmpty, signingError } = this.last;
+    const { planned, unfinished, problems, standing, heldBack, compared, wasEmpty, signingError } = this.last;
     const withProblems = new Set(problems.flatMap(({ entries }) => entries));
     const isWritten = (step: Step): boolean => this.#sent.has(keyOf(step)) && !this.#inDoubt.has(keyOf(step));
     // A key can be gone though something else about its entry failed, such as its marker.
@@ -100,9 +106,13 @@ export class PassProgress {
       ...heldBack,
       applied,
       unfinished: unfinished.toSorted(byEntry),
-      problems:
-        unpublished.length > 0 ? [...problems, describeUnpublishedReplacement(unpublished)] : problems,
-      warnings: warningsAbout(applied, registry),
+      problems: [
+        ...problems,
+        ...standing,
+        ...(unpublished.length > 0 ? [describeUnpublishedReplacement(unpublished)] : []),
+      ],
+      warnings: warningsAbout(applied, heldBack, registry),
+      keyChange: this.last.keyChange,
       error: failure === undefined || interrupted ? undefined : causeOf(failure),
       signingError,
       interrupted,

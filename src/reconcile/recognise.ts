@@ -1,49 +1,18 @@
-import type { Listing, TxtRecord } from "../provider.js";
-import { type Claims, idOf, isCapability } from "../records/claims.js";
-import { decodeEntry, type RegistryKey } from "../records/entry.js";
-import { type Marker, parseMarker } from "../records/marker.js";
+import { isEntry, type Live, type LiveRecord, type RegistryKeys } from "../plan/live.js";
+import type { Listing } from "../provider.js";
+import { idOf, isCapability } from "../records/claims.js";
+import { decodeEntry } from "../records/entry.js";
+import { parseMarker } from "../records/marker.js";
 import {
   capabilityName,
   entryId,
   markerName,
-  type Place,
   placeOf,
   regionName,
   splitEntryId,
   wildcardName,
 } from "../records/names.js";
 import type { VerifiedRecordCache } from "./verified-cache.js";
-
-/**
- * The keys whose signatures are ours: the current one first, then the previous ones. There are none
- * only if a file with faults leaves the pinned key in doubt.
- */
-export type RegistryKeys = readonly RegistryKey[];
-
-/** A record at a name that belongs to the registry, whatever it holds. */
-export interface LiveRecord {
-  readonly name: string;
-  readonly kind: Place["kind"];
-  readonly record: TxtRecord;
-  /** What it says, if it is shaped like an entry. */
-  readonly claims: Claims | undefined;
-  /** Set only if it is this registry's own entry for this very name. */
-  readonly signedBy: "current" | "previous" | undefined;
-  /** Set if `kind` is "marker". */
-  readonly marker: Marker | undefined;
-}
-
-/** A live record whose signature is ours. */
-export type OwnRecord = LiveRecord & { readonly claims: Claims };
-
-/** Our records, by the lower-case id of the entry that they belong to. */
-export type Live = ReadonlyMap<string, readonly LiveRecord[]>;
-
-export const isOwn = (live: LiveRecord): live is OwnRecord => live.signedBy !== undefined;
-
-/** Whether the record is shaped like an entry, whoever signed it. */
-export const isEntry = (live: LiveRecord): live is LiveRecord & { readonly claims: Claims } =>
-  live.claims !== undefined && live.kind !== "wildcard";
 
 type Found = Pick<LiveRecord, "name" | "kind" | "record">;
 
@@ -80,11 +49,11 @@ export class LiveZone {
   }
 
   /** How many entries are published, whoever signed them. The count stops at `limit`. */
-  countEntries(limit: number): number {
+  countEntries(limit: number, except?: ReadonlySet<string>): number {
     const counted = new Set<string>();
     for (const id of this.ids()) {
       if (counted.size >= limit) break;
-      if (this.recordsOf(id).some(isEntry)) counted.add(id);
+      if (!except?.has(id) && this.recordsOf(id).some(isEntry)) counted.add(id);
     }
     return counted.size;
   }

@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { describeUnsigned } from "../plan/describe.js";
 import { type Problem, type Step, unsignedClaims } from "../plan/step.js";
 import { type Listing, Uncertain } from "../provider.js";
+import { knownNames } from "./known-names.js";
 import { checkRecords } from "./limits.js";
 import { type Attempt, type Outcome, PassProgress } from "./outcome.js";
 import type { OpenTarget, WritingPass } from "./pass.js";
-import { fitToTarget, plannerFor, standingProblems } from "./review.js";
+import { fitToTarget, keyChangeAt, plannerFor, standingProblems } from "./review.js";
 import { Writer } from "./write.js";
 
 /** How many writes in a row may have an unknown outcome, with no progress between them, before the pass fails. */
@@ -26,6 +28,7 @@ async function attempt(target: OpenTarget, listing: Listing, pass: WritingPass):
   let sent: readonly Step[] = [];
   let unsigned: readonly Step[] = [];
   let compared = false;
+  let keyChange: Attempt["keyChange"];
   let error: unknown;
   try {
     planned = await planner.withdrawals(pass.signal);
@@ -38,11 +41,12 @@ async function attempt(target: OpenTarget, listing: Listing, pass: WritingPass):
     problems.push(...withdrawals.problems);
     await writer.withdraw(withdrawals.steps);
 
-    const remainder = await planner.remainder(pass.interrupt ?? pass.signal);
+    const remainder = await planner.remainder(pass.daemon?.interrupt ?? pass.signal);
     planned = [...planned, ...remainder];
     compared = true;
-    pass.onRecords?.(writer.sets);
-    if (!pass.only && pass.scope !== "revocations-only") target.cache.retain(listing.sets.values());
+    keyChange = keyChangeAt(target, listing, [...remainder, ...planner.heldBack.held], pass);
+    pass.daemon?.onRecords(writer.sets);
+    if (!pass.only) target.cache.retain(listing.sets.values());
     unsigned = remainder.filter((step) => !canBeSigned(step, pass));
     const signable = remainder.filter((step) => canBeSigned(step, pass));
     const changes = await fitToTarget(
@@ -52,7 +56,7 @@ async function attempt(target: OpenTarget, listing: Listing, pass: WritingPass):
       pass,
     );
     problems.push(...changes.problems);
-    if (changes.steps.length > 0) await pass.beforeChanges?.();
+    if (changes.steps.length > 0) await pass.daemon?.beforeChanges();
     sent = [...sent, ...changes.steps];
     await writer.change(changes.steps);
   } catch (thrown) {
@@ -65,16 +69,26 @@ async function attempt(target: OpenTarget, listing: Listing, pass: WritingPass):
   if (signingError !== undefined) {
     unsigned = [...unsigned, ...unfinished.filter((step) => unsignedClaims(step).length > 0)];
   }
-  if (unsigned.length > 0) {
-    const message = `not published, because signing is not possible: ${signingError ?? pass.signerError ?? "there is no signing key"}`;
-    problems.push({ message, entries: unsigned.map(({ entry }) => entry) });
-  }
-  const all = [...problems, ...writer.problems, ...standingProblems(heldBack, listing, pass)];
-  return { planned, sent, unfinished, problems: all, heldBack, compared, wasEmpty, signingError, error };
+  if (unsigned.length > 0) problems.push(describeUnsigned(unsigned, signingError ?? pass.signerError));
+  problems.push(...writer.problems);
+  const standing = standingProblems(heldBack, listing, pass);
+  return {
+    planned,
+    sent,
+    unfinished,
+    problems,
+    standing,
+    heldBack,
+    keyChange,
+    compared,
+    wasEmpty,
+    signingError,
+    error,
+  };
 }
 
 /**
- * One pass over one target. It writes nothing unless the read was whole, and never resends a write
+ * One pass over one target. It writes nothing unless the read succeeded, and never resends a write
  * whose outcome is unknown: it reads and plans again. A failure is in the outcome, not thrown.
  * The caller saves the target's cache.
  */
@@ -83,10 +97,10 @@ export async function reconcile(target: OpenTarget, initial: WritingPass): Promi
   let pass = initial;
   try {
     for (let uncertainWrites = 1; ; uncertainWrites++) {
-      const listing = await target.provider.read(pass.signal);
+      const listing = await target.provider.read(pass.signal, () => knownNames(pass.registry));
       pass.signal.throwIfAborted();
       const previous = progress.last;
-      const latest = pass.refresh?.() ?? pass;
+      const latest = pass.daemon?.refresh() ?? pass;
       // The removal guard's count moves as the plan is applied, so its first verdicts on a file stand.
       pass = latest.registry === pass.registry ? { ...latest, verdicts: previous.heldBack.verdicts } : latest;
       const { error, unfinished } = progress.record(await attempt(target, listing, pass));
@@ -96,7 +110,7 @@ export async function reconcile(target: OpenTarget, initial: WritingPass): Promi
       if (!(error instanceof Uncertain) || uncertainWrites === MAX_UNCERTAIN_WRITES) throw error;
       await sleep(UNCERTAIN_PAUSE_MS * 2 ** (uncertainWrites - 1), undefined, { signal: pass.signal });
     }
-    await target.provider.finish?.();
+    await target.provider.finish?.(pass.signal);
     return progress.outcome(pass.registry, undefined);
   } catch (error) {
     return progress.outcome(pass.registry, pass.signal.aborted ? pass.signal.reason : error);

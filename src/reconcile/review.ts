@@ -1,29 +1,34 @@
-import { describeOutdated, describeUnprotectedReplacement } from "../plan/describe.js";
+import { describeOutdated, describeUnprotectedReplacement, describeUnusedMarkers } from "../plan/describe.js";
+import { describeNotices } from "../plan/describe-notices.js";
+import { findSigningKeyChange, type SigningKeyChange } from "../plan/key-change.js";
 import { plan } from "../plan/plan.js";
-import { type HeldBack, Planner } from "../plan/planner.js";
 import { byEntry, type Problem, type Step } from "../plan/step.js";
 import type { Limits, Listing } from "../provider.js";
+import { placeOf } from "../records/names.js";
 import type { Registry } from "../registry/registry.js";
 import type { RecordSets } from "./draft.js";
+import { knownNames } from "./known-names.js";
 import { type CheckedPlan, checkLimits, checkQuota, nearestTtl, quotaNeeded } from "./limits.js";
 import { findObstacles } from "./obstacles.js";
 import type { OpenTarget, Pass } from "./pass.js";
 import { LiveZone } from "./recognise.js";
+import { type HeldBack, StagedPlan } from "./stages.js";
 
 /** What a pass would do at one target. */
 export interface Review extends CheckedPlan, HeldBack {
   /** What deserves attention and fails nothing. */
   readonly warnings: readonly Problem[];
+  readonly keyChange: SigningKeyChange | undefined;
 }
 
 export function plannerFor(
   { provider: { limits }, cache }: OpenTarget,
   listing: Listing,
   pass: Pass,
-): Planner {
+): StagedPlan {
   const registry = { ...pass.registry, ttl: nearestTtl(pass.registry.ttl, limits) };
   const zone = new LiveZone(listing, registry.name, pass.keys, cache);
-  return new Planner(zone, { ...pass, registry, wildcards: limits.wildcards ?? false });
+  return new StagedPlan(zone, { ...pass, registry, wildcards: limits.wildcards ?? false });
 }
 
 /** Takes out the steps that the target's limits or its quota rule out. `sets` is what it holds by now. */
@@ -31,12 +36,10 @@ export async function fitToTarget(
   { provider }: OpenTarget,
   steps: readonly Step[],
   zone: { readonly sets: RecordSets; readonly blocked: Listing["blocked"] },
-  { registry, signal, scope }: Pass,
+  { registry, signal }: Pass,
 ): Promise<CheckedPlan> {
   const { limits } = provider;
-  // The TTL of a file with faults may be only a default, and nothing but markers is written with it.
-  const ttl = scope === "revocations-only" ? nearestTtl(registry.ttl, limits) : registry.ttl;
-  const checked = checkLimits(steps, { ...registry, ttl }, zone, limits);
+  const checked = checkLimits(steps, registry, zone, limits);
   if (!provider.room || quotaNeeded(checked.steps, zone.sets, limits) <= 0) return checked;
   // Not knowing the quota stops nothing. The target itself refuses what is over it.
   const room = await provider.room(signal).catch(() => undefined);
@@ -44,20 +47,49 @@ export async function fitToTarget(
 }
 
 /** The problems that no write would solve. */
-export function standingProblems({ outdated }: HeldBack, listing: Listing, pass: Pass): Problem[] {
-  return [...describeOutdated(outdated), ...findObstacles(listing, pass)];
+export function standingProblems({ outdated, notices }: HeldBack, listing: Listing, pass: Pass): Problem[] {
+  return [
+    ...describeNotices(notices, "clock behind", "key not withdrawn", "key not replaced"),
+    ...describeOutdated(outdated),
+    ...findObstacles(listing, pass),
+    ...describeNotices(notices, "not renewed", "not extended", "not signed again", "not added"),
+  ];
 }
 
-export function warningsAbout(steps: readonly Step[], { finalRevocations }: Registry): Problem[] {
+export function warningsAbout(
+  steps: readonly Step[],
+  { notices }: HeldBack,
+  { finalRevocations }: Registry,
+): Problem[] {
   const unprotected = steps.filter(
     ({ replacesKey, fields }) => replacesKey && !fields.some(({ field }) => field === "generation"),
   );
-  return finalRevocations && unprotected.length > 0 ? [describeUnprotectedReplacement(unprotected)] : [];
+  return [
+    ...describeNotices(notices, "not final"),
+    ...(finalRevocations && unprotected.length > 0 ? [describeUnprotectedReplacement(unprotected)] : []),
+  ];
+}
+
+/** Call it before the steps are written, while the cache still knows the records that they replace. */
+export function keyChangeAt(
+  { cache }: OpenTarget,
+  listing: Listing,
+  steps: readonly Step[],
+  { keys }: Pass,
+): SigningKeyChange | undefined {
+  return findSigningKeyChange(steps, listing, keys, (text) => cache.signerOf(text));
+}
+
+/** Turning `final_revocations` off changes no record. The markers are the only sign that it was on. */
+function unusedMarkers({ sets }: Listing, { name, finalRevocations, frozen }: Registry): Problem[] {
+  if (finalRevocations || frozen) return [];
+  const count = [...sets.keys()].filter((each) => placeOf(each, name)?.kind === "marker").length;
+  return count > 0 ? [describeUnusedMarkers(count)] : [];
 }
 
 /** Reads a target and plans. It writes nothing and needs no private key. */
 export async function review(target: OpenTarget, pass: Pass): Promise<Review> {
-  const listing = await target.provider.read(pass.signal);
+  const listing = await target.provider.read(pass.signal, () => knownNames(pass.registry));
   const planner = plannerFor(target, listing, pass);
   const planned = [...(await planner.withdrawals(pass.signal)), ...(await planner.remainder(pass.signal))];
   const zone = { sets: listing.sets, blocked: listing.blocked };
@@ -67,7 +99,8 @@ export async function review(target: OpenTarget, pass: Pass): Promise<Review> {
     ...heldBack,
     steps,
     problems: [...problems, ...standingProblems(heldBack, listing, pass)],
-    warnings: warningsAbout(steps, pass.registry),
+    warnings: [...unusedMarkers(listing, pass.registry), ...warningsAbout(steps, heldBack, pass.registry)],
+    keyChange: keyChangeAt(target, listing, [...planned, ...heldBack.held], pass),
   };
 }
 

@@ -8,7 +8,7 @@ import { onAllCores } from "./parallel.js";
 import type { WritingPass } from "./pass.js";
 import type { VerifiedRecordCache } from "./verified-cache.js";
 
-/** A batch that takes longer than this to sign is reported to the pass's `onSlowSigning`. */
+/** A batch that takes longer than this to sign is reported to the daemon's `onSlowSigning`. */
 const SLOW_SIGNING_MS = 1000;
 
 /** Signs the batches of one pass. After a failure it lets through only what needs no signature. */
@@ -39,7 +39,8 @@ export class BatchSigner {
 
   /** Returns the part of the batch that can be sent. */
   async sign(batch: readonly Unit[]): Promise<readonly Unit[]> {
-    const { signer, signal, interrupt, onProgress, onSlowSigning, isAllOrNothing } = this.#pass;
+    const { signer, signal, onProgress, isAllOrNothing, daemon } = this.#pass;
+    const interrupt = daemon?.interrupt;
     const withoutSigning = (): Unit[] => batch.filter(({ draft }) => !needsSignature(draft));
     if (!signer || this.error !== undefined) return withoutSigning();
 
@@ -54,7 +55,7 @@ export class BatchSigner {
     );
     let reported: Promise<unknown> | undefined;
     const timer = setTimeout(() => {
-      reported = onSlowSigning?.();
+      reported = daemon?.onSlowSigning();
     }, SLOW_SIGNING_MS);
     try {
       await onAllCores(unsigned, sign, interrupt ?? signal, signer.key.concurrency);

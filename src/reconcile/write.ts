@@ -98,18 +98,18 @@ export class Writer {
   }
 
   async #signAndSend(planned: readonly Unit[][]): Promise<void> {
-    const { interrupt, isSuperseded } = this.#pass;
+    const { daemon } = this.#pass;
     for (const [index, batch] of planned.entries()) {
-      if (index > 0 && isSuperseded?.()) throw new Interrupted();
+      if (index > 0 && daemon?.isSuperseded()) throw new Interrupted();
       const signed = await this.signer.sign(batch);
-      if (signed.length > 0) await this.#send(signed, interrupt);
+      if (signed.length > 0) await this.#send(signed, daemon?.interrupt);
       await this.#resendSkipped();
     }
   }
 
   /** These will most likely be denied, and there may be thousands, so a newer revocation does not wait for them. */
   async #resendSkipped(): Promise<void> {
-    for (const unit of this.#skipped.values()) await this.#send([unit], this.#pass.interrupt);
+    for (const unit of this.#skipped.values()) await this.#send([unit], this.#pass.daemon?.interrupt);
     this.#skipped.clear();
   }
 
@@ -126,7 +126,7 @@ export class Writer {
     return batches(drafted, this.#target.provider.limits);
   }
 
-  #changeOf({ name, before, keep, add }: Draft): Change {
+  #changeOf({ name, before, keep, add, steps }: Draft): Change {
     const ttl = nearestTtl(this.#pass.registry.ttl, this.#target.provider.limits);
     const recordOf = (addition: Addition): TxtRecord => ({ text: this.signer.textOf(addition), ttl });
     return {
@@ -135,6 +135,7 @@ export class Writer {
       // Unlike a spread, `concat` leaves no spare capacity in an array that lives as long as the record.
       after: keep.concat(add.map(recordOf)),
       ttl: add.length > 0 ? ttl : (keep[0]?.ttl ?? ttl),
+      isReversible: !steps.some(takesKeyAway),
     };
   }
 

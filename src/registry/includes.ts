@@ -1,27 +1,33 @@
-import { realpathSync } from "node:fs";
+import { lstatSync, realpathSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
-import { causeOf, quoted, RegionError } from "../error.js";
+import { causeOf, printable, quoted } from "../error.js";
 import { expandBraces, expandGlob, isGlob, matchesGlob } from "../files/glob.js";
+import type { NamePatterns } from "./ownership.js";
+import type { IncludeItem } from "./registry.js";
 
-const MAX_PATTERNS = 1000;
 export const MAX_INCLUDED_FILES = 10_000;
 
 /** One item of `include:`. */
 export interface Pattern {
   readonly text: string;
-  /** Reports a problem at the item's place in the main file. */
+  /** Undefined if its files may list any name. */
+  readonly owns: NamePatterns | undefined;
+  /** Reports, at the item's place in the main file, that one of its files is missing or cannot be read. */
   readonly report: (message: string) => void;
 }
 
 /** A pattern whose problems are reported elsewhere, or do not matter. */
-export function silentPattern(text: string): Pattern {
-  return { text, report: () => {} };
+export function silentPattern(item: IncludeItem): Pattern {
+  const { path, owns } = typeof item === "string" ? { path: item, owns: undefined } : item;
+  return { text: path, owns, report: () => {} };
 }
 
 export interface IncludedFile {
   readonly path: string;
   /** The first pattern that leads to it. */
   readonly pattern: Pattern;
+  /** What it owns: the union of `owns` in the patterns that lead to it. Undefined if none of them has any. */
+  readonly owns: NamePatterns | undefined;
 }
 
 function portable(typed: string): string {
@@ -45,7 +51,7 @@ function identityOf(path: string): string {
 /** A name without a wildcard is a listed file, also as one of several in braces, so it is there even if it is missing. */
 function matchesOf(
   mainPath: string,
-  { text, report }: Pattern,
+  { text, report }: Pick<Pattern, "text" | "report">,
   touch: (path: string) => void,
   unwritten: readonly string[],
 ): string[] {
@@ -67,6 +73,30 @@ function matchesOf(
   }
 }
 
+function isLink(path: string): boolean {
+  return lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false;
+}
+
+interface Match {
+  readonly path: string;
+  readonly pattern: Pattern;
+}
+
+/** Takes the matches of one file. Its team must not be able to restrict another's file by making a link to it. */
+function fileOf(matches: readonly [Match, ...Match[]]): IncludedFile {
+  const direct = matches.length > 1 ? matches.find(({ path }) => !isLink(path)) : undefined;
+  const counted = matches.filter(({ path, pattern }) => {
+    if (!direct || !pattern.owns || !isLink(path)) return true;
+    pattern.report(
+      `${printable(path)} is a link to ${printable(direct.path)}, which is included already; delete the link`,
+    );
+    return false;
+  });
+  const restrictions = counted.flatMap(({ pattern: { owns } }) => (owns ? [owns] : []));
+  const owns = restrictions.length > 1 ? [...new Set(restrictions.flat())] : restrictions[0];
+  return { ...(counted[0] ?? matches[0]), owns };
+}
+
 /**
  * The files that the patterns lead to: in the patterns' order, sorted within each, and each once. A listed
  * file is there even if it is missing. `unwritten` are absolute paths that count as existing.
@@ -78,52 +108,36 @@ export function findIncludedFiles(
   unwritten: readonly string[] = [],
 ): IncludedFile[] {
   if (patterns.length === 0) return [];
-  patterns[MAX_PATTERNS]?.report(`the limit is ${MAX_PATTERNS} items in include; use a glob`);
   const main = identityOf(mainPath);
-  const files = new Map<string, IncludedFile>();
-  for (const pattern of patterns.slice(0, MAX_PATTERNS)) {
+  const matchesByFile = new Map<string, [Match, ...Match[]]>();
+  for (const pattern of patterns) {
     let isEmpty = true;
-    let isExplained = false;
     const report = (message: string): void => {
-      isExplained = true;
+      isEmpty = false;
       pattern.report(message);
     };
     for (const path of matchesOf(mainPath, { text: pattern.text, report }, touch, unwritten)) {
       const identity = identityOf(path);
       if (identity === main) continue;
       isEmpty = false;
-      if (files.has(identity)) continue;
-      if (files.size === MAX_INCLUDED_FILES) {
-        pattern.report(`the limit is ${MAX_INCLUDED_FILES} included files`);
-        return [...files.values()];
-      }
-      files.set(identity, { path, pattern });
+      const earlier = matchesByFile.get(identity);
+      if (earlier) earlier.push({ path, pattern });
+      else matchesByFile.set(identity, [{ path, pattern }]);
     }
-    if (!isEmpty || isExplained) continue;
+    if (!isEmpty) continue;
     const cause = isGlob(pattern.text) ? "matches no file" : "names the main file itself";
     pattern.report(`include ${quoted(pattern.text)} ${cause}; correct it, or remove it from the list`);
   }
-  return [...files.values()];
+  return withinLimit(Array.from(matchesByFile.values(), fileOf));
 }
 
-/** The paths that a load of the main file would read for these patterns, in the same order. */
-export function includedFiles(mainPath: string, patterns: readonly string[]): string[] {
-  return findIncludedFiles(mainPath, patterns.map(silentPattern)).map(({ path }) => path);
-}
-
-/** Whether a file at `path`, which need not exist yet, would be included. */
-export function isIncluded(mainPath: string, patterns: readonly string[], path: string): boolean {
-  if (resolve(path) === resolve(mainPath)) return false;
-  return patterns.some((text) => {
-    try {
-      return expandBraces(portable(text)).some((each) =>
-        isGlob(each)
-          ? matchesGlob(dirname(mainPath), each, path)
-          : resolve(pathFrom(mainPath, each)) === resolve(path),
-      );
-    } catch (error) {
-      if (error instanceof RegionError) return false;
-      throw error;
-    }
-  });
+/** If there are too many files, the pattern with the most is at fault. */
+function withinLimit(files: IncludedFile[]): IncludedFile[] {
+  if (files.length <= MAX_INCLUDED_FILES) return files;
+  const counts = new Map<Pattern, number>();
+  for (const { pattern } of files) counts.set(pattern, (counts.get(pattern) ?? 0) + 1);
+  const [largest] = [...counts].reduce((a, b) => (b[1] > a[1] ? b : a));
+  largest.report(`the limit is ${MAX_INCLUDED_FILES} included files`);
+  let room = MAX_INCLUDED_FILES - (files.length - (counts.get(largest) ?? 0));
+  return withinLimit(files.filter(({ pattern }) => pattern !== largest || room-- > 0));
 }

@@ -1,9 +1,10 @@
 import { z } from "zod";
 import type { Shape } from "../yaml/source.js";
 import {
+  CAPABILITY,
   CAPABILITY_KEYS,
   FILE,
-  LIFETIME,
+  INCLUDE_ITEM,
   NAMESERVER,
   REGION,
   SAFETY,
@@ -42,7 +43,7 @@ function named(value: JsonSchema): JsonSchema {
 }
 
 const regions = (): JsonSchema =>
-  named(mapping(REGION, { capabilities: named(mapping({ ...LIFETIME, ...CAPABILITY_KEYS })) }));
+  named(mapping(REGION, { capabilities: named(mapping({ ...CAPABILITY, ...CAPABILITY_KEYS })) }));
 
 function fileSchema(title: string, content: JsonSchema): JsonSchema {
   return {
@@ -61,6 +62,7 @@ export function includedJsonSchema(): JsonSchema {
 /** The JSON Schema of the registry file, for editors. `validate` checks more than a schema can say. */
 export function jsonSchema(): JsonSchema {
   const nameserver = { anyOf: [{ type: "string" }, mapping(NAMESERVER, {}, ["name"])] };
+  const includeItem = { anyOf: [{ type: "string" }, mapping(INCLUDE_ITEM, {}, ["path"])] };
   const targets = Object.entries(TARGETS).map(([provider, shape]) =>
     mapping(shape, { provider: { const: provider } }, ["provider"]),
   );
@@ -68,7 +70,7 @@ export function jsonSchema(): JsonSchema {
     registry: mapping(SETTINGS, { nameservers: orList(nameserver) }, ["name"]),
     include: {
       description: "Files that hold more regions: paths or globs, from this file's folder.",
-      anyOf: [{ type: "string" }, { type: "array", items: { type: "string" } }],
+      anyOf: [includeItem, { type: "array", items: includeItem }],
     },
     regions: regions(),
     targets: named({ oneOf: targets }),

@@ -1,46 +1,36 @@
 import { resolve } from "node:path";
 import { RegionError } from "../error.js";
 import { runAtOnce, runInSlices, type Steps } from "../input/steps.js";
-import { detached } from "../input/text.js";
 import { errorOf, Problems } from "../yaml/problems.js";
-import { child, Source } from "../yaml/source.js";
+import { Source } from "../yaml/source.js";
 import { type Context, Warnings } from "./context.js";
 import { FileSet, type PendingFile } from "./file-set.js";
-import { findIncludedFiles, type IncludedFile, silentPattern } from "./includes.js";
-import { type FileInLoad, joinPartialEntries, joinRegions } from "./join-regions.js";
-import { withMoreEntries } from "./partial.js";
+import { FaultyFiles, freezeRegistry } from "./freeze.js";
+import { type FileGathering, gatherFiles } from "./gather-files.js";
+import { joinRegions } from "./join-regions.js";
+import { readIncludes } from "./read-includes.js";
 import { KeyFiles } from "./read-keys.js";
-import {
-  checkIncludedSections,
-  partialSettings,
-  readIncludePatterns,
-  readMainSections,
-} from "./read-sections.js";
-import type { PartialRegistry, Region, Registry, RegistrySettings } from "./registry.js";
+import { readMainSections, statedSettings } from "./read-sections.js";
+import type { Region, Registry, RegistrySettings } from "./registry.js";
 import { reuseUnchanged } from "./reuse.js";
 
-// A load has three stages. Each file is parsed, and its regions are read, from its text alone, so that
-// result is kept until the text changes (file-set.ts). The main file's settings are read (read-sections.ts).
-// Then the regions of all files are joined, which is where key files and the clock come in (join-regions.ts).
+// A load has four stages. The main file's settings are read (read-sections.ts). Each file is parsed, and its
+// regions are read, from its text alone, so that result is kept until the text changes (gather-files.ts). The
+// regions of all files are joined, which is where ownership, key files and the clock come in (join-regions.ts).
+// Then the names that a faulty file touches are frozen (freeze.ts).
 
 export interface Loaded {
   readonly registry: Registry;
+  /** An `invalid_file` error with a line for every fault, if there are any. */
+  readonly error: RegionError | undefined;
   /** Each as `file:line:column: warning: …`. */
   readonly warnings: readonly string[];
 }
 
-export interface LoadFailure {
-  /** An `invalid_file` error with a line for every fault. */
-  readonly error: RegionError;
-  /**
-   * Present if the main file is YAML and names its registry, or if `registryInUse` has included files. It
-   * covers the included files that are YAML.
-   */
-  readonly partial: PartialRegistry | undefined;
-}
-
-/** Tell the two apart with `"error" in result`. */
-export type LoadResult = Loaded | LoadFailure;
+/** There is no registry if the main file is not YAML, or does not name one. */
+export type LoadResult =
+  | Loaded
+  | { readonly registry: undefined; readonly error: RegionError; readonly warnings: readonly string[] };
 
 /** Is told each file or folder just before it is read or looked for. A RegionError from it fails that read. */
 export type Touch = (path: string) => void;
@@ -52,32 +42,30 @@ export interface LoaderOptions {
   readonly texts?: ReadonlyMap<string, string>;
   /** False has the `yaml` library parse every file whole. Tests compare the fast parser with that. */
   readonly useFastParser?: boolean;
-  /** The registry that a daemon keeps using while the files have faults. Its included files can still revoke. */
-  readonly registryInUse?: () => Registry | undefined;
+  /** A daemon's last settings without faults. The files that they include can revoke whatever the main file says. */
+  readonly settingsInUse?: () => RegistrySettings | undefined;
+}
+
+export function unreadable(error: RegionError): LoadResult {
+  return { registry: undefined, error, warnings: [] };
 }
 
 /**
  * Loads one registry, again and again. Each load gives what a first load would, but reads only what has
- * changed, and returns the same Region and Capability objects as the last good load for all that has not.
+ * changed, and returns the same Region and Capability objects as the last load for all that has not.
  */
 export class RegistryLoader {
   readonly #path: string;
-  readonly #now: () => number;
-  readonly #texts: ReadonlyMap<string, string> | undefined;
-  readonly #registryInUse: LoaderOptions["registryInUse"];
+  readonly #options: LoaderOptions;
   readonly #fileSet: FileSet;
   readonly #keyFiles = new KeyFiles();
-  #files: readonly FileInLoad[] = [];
+  #files: readonly string[] = [];
   #regions: readonly Region[] = [];
-  #regionFiles: ReadonlyMap<string, readonly string[]> = new Map();
 
   constructor(path: string, options: LoaderOptions = {}) {
-    const { now = () => Date.now(), texts, useFastParser = true, registryInUse } = options;
     this.#path = path;
-    this.#now = now;
-    this.#texts = texts;
-    this.#registryInUse = registryInUse;
-    this.#fileSet = new FileSet(texts, useFastParser);
+    this.#options = options;
+    this.#fileSet = new FileSet(options.texts, options.useFastParser ?? true);
   }
 
   /** Never throws for a fault in the input. */
@@ -91,119 +79,90 @@ export class RegistryLoader {
   }
 
   /** The paths of the files of the last load that could be read, the main file first. */
-  get files(): string[] {
-    return this.#files.map(({ path }) => path);
-  }
-
-  /** The paths of the files that list each region in the last good load, by its id in lower case. */
-  get regionFiles(): ReadonlyMap<string, readonly string[]> {
-    return this.#regionFiles;
+  get files(): readonly string[] {
+    return this.#files;
   }
 
   *#load(touch: Touch): Steps<LoadResult> {
-    const context: Context = { now: this.#now(), keyFiles: this.#keyFiles, warnings: new Warnings() };
+    const now = this.#options.now?.() ?? Date.now();
+    const context: Context = { now, keyFiles: this.#keyFiles, warnings: new Warnings() };
+    const gathering: FileGathering = {
+      mainPath: this.#path,
+      fileSet: this.#fileSet,
+      touch,
+      unwritten: [...(this.#options.texts?.keys() ?? [])],
+      warnings: context.warnings,
+    };
     this.#keyFiles.beginLoad(touch);
     this.#files = [];
     try {
-      let result: LoadResult;
-      try {
-        result = yield* this.#loadFiles(context, touch);
-      } catch (error) {
-        if (!(error instanceof RegionError)) throw error;
-        result = { error, partial: undefined };
-      }
-      if (!("error" in result)) return result;
-      return { ...result, partial: yield* this.#withFormerlyIncluded(context, touch, result.partial) };
+      return yield* this.#loadFiles(context, gathering, yield* this.#fileSet.openMain(this.#path, touch));
+    } catch (error) {
+      if (!(error instanceof RegionError)) throw error;
+      return yield* this.#loadFormerFiles(context, gathering, error);
     } finally {
       this.#keyFiles.endLoad();
       this.#fileSet.endLoad();
     }
   }
 
-  /** Throws if the main file cannot be read, or is not YAML. */
-  *#loadFiles(context: Context, touch: Touch): Steps<LoadResult> {
-    const opened = yield* this.#fileSet.open(this.#path, touch, { mayBePipe: true });
-    if (!opened.root) throw errorOf([opened.problems]);
-    const source = new Source(new Problems(this.#path, opened.problems.lines), opened.root);
-    const patterns = readIncludePatterns(source);
-    const settings: RegistrySettings = {
-      ...readMainSections(context, source, this.#path),
-      ...(patterns.length > 0 && { include: patterns.map(({ text }) => detached(text)) }),
-    };
-    const unwritten = [...(this.#texts?.keys() ?? [])];
-    const found = findIncludedFiles(this.#path, patterns, touch, unwritten);
-    const { files, refusal } = yield* this.#fileSet.read([opened, ...(yield* this.#openAll(found, touch))]);
-    const [main, ...included] = files;
-    if (!main?.root) throw errorOf([(main ?? opened).problems]);
-    const section = child(main.root, "regions") ?? child(main.root, "include");
-    if (refusal) source.report(section?.keyOffset ?? 0, refusal);
+  /** Throws if the main file is not YAML, or does not name its registry. */
+  *#loadFiles(context: Context, gathering: FileGathering, main: PendingFile): Steps<Loaded> {
+    if (!main.root) throw errorOf([main.problems]);
+    const source = new Source(new Problems(this.#path, main.problems.lines), main.root);
+    const includes = readIncludes(source);
+    const read = readMainSections(context, source, this.#path);
+    const stated = statedSettings(source, read);
+    const inUse = this.#options.settingsInUse?.();
+    const formerItems = inUse?.name === stated?.name ? inUse?.include : undefined;
+    const gathered = yield* gatherFiles(gathering, { main, source, includes }, formerItems);
+    const { files, include, ownership } = gathered;
+    const joined = yield* joinRegions(context, read.name, files);
 
-    this.#files = [
-      { path: main.path, problems: source.problems.addAll(main.problems), regions: main.regions },
-      ...included.map(({ path, root, regions, problems: known }) => {
-        const problems = new Problems(path, known.lines).addAll(known);
-        if (root) checkIncludedSections(new Source(problems, root));
-        return { path, problems, regions };
-      }),
-    ];
-    const joined = refusal ? undefined : yield* joinRegions(context, settings.name, this.#files);
-    const faulty = this.#files.map(({ problems }) => problems).filter(({ count }) => count > 0);
-    if (joined && faulty.length === 0) {
-      this.#regions = reuseUnchanged(joined.regions, this.#regions);
-      this.#regionFiles = joined.regionFiles;
-      return { registry: { ...settings, regions: this.#regions }, warnings: context.warnings.list() };
-    }
-    const certain = partialSettings(source, settings);
-    const partial = certain && {
-      settings: certain,
-      entries: yield* joinPartialEntries(context, this.#files),
+    // Frozen entries are copies, so the objects that are reused are those from before the marks.
+    this.#regions = reuseUnchanged(
+      joined.map(({ region }) => region),
+      this.#regions,
+    );
+    const faulty = new FaultyFiles(files, gathered.unreadable);
+    const regions = joined.map((each, index) =>
+      faulty.mark({ ...each, region: this.#regions[index] ?? each.region }),
+    );
+    const current = files.filter(({ role }) => role !== "former");
+    this.#files = current.map(({ path }) => path);
+    const problems = current
+      .filter(({ problems, clashes }) => problems.count + clashes.count > 0)
+      .map(({ path, problems, clashes }) =>
+        new Problems(path, problems.lines).addAll(problems).addAll(clashes),
+      );
+    const error = problems.length > 0 ? errorOf(problems) : undefined;
+    if (!stated) throw error;
+
+    const isMainFaulty = source.problems.count > 0;
+    const registry: Registry = {
+      ...(isMainFaulty ? stated : read),
+      ...(include.length > 0 && { include }),
+      ...(ownership && { ownership }),
+      ...(error && { keptNames: faulty.names }),
+      regions,
     };
-    return { error: errorOf(faulty), partial };
+    const warnings = context.warnings.list();
+    return { registry: isMainFaulty ? freezeRegistry(registry, this.#path) : registry, error, warnings };
   }
 
-  /**
-   * A fault in the main file can hide the included files: it is not YAML, it has lost its name, or `include`
-   * has a typing mistake. The files that the registry in use includes can still revoke.
-   */
-  *#withFormerlyIncluded(
-    context: Context,
-    touch: Touch,
-    partial: PartialRegistry | undefined,
-  ): Steps<PartialRegistry | undefined> {
-    const inUse = this.#registryInUse?.();
-    if (!inUse?.include || (partial && partial.settings.name !== inUse.name)) return partial;
-    const patterns = inUse.include.filter((text) => !partial?.settings.include?.includes(text));
-    const alreadyRead = new Set(partial ? this.files : []);
-    const found = findIncludedFiles(this.#path, patterns.map(silentPattern), touch);
-    const hidden = found.filter(({ path }) => !alreadyRead.has(path));
-    if (hidden.length === 0) return partial;
-    const { files } = yield* this.#fileSet.read(yield* this.#openAll(hidden, touch));
-    const entries = yield* joinPartialEntries(context, files);
-    const { regions: _, ...settings } = inUse;
-    return {
-      settings: partial?.settings ?? settings,
-      entries: withMoreEntries(partial?.entries ?? [], entries),
-    };
-  }
-
-  /** Opens included files, and reports at the main file's `include:` those that cannot be read. */
-  *#openAll(files: readonly IncludedFile[], touch: Touch): Steps<PendingFile[]> {
-    const opened: PendingFile[] = [];
-    for (const { path, pattern } of files) {
-      try {
-        opened.push(yield* this.#fileSet.open(path, touch));
-      } catch (error) {
-        if (!(error instanceof RegionError)) throw error;
-        pattern.report(error.message);
-      }
-      yield;
-    }
-    return opened;
+  /** Nothing can be taken from the main file, but the files that it used to include can still revoke. */
+  *#loadFormerFiles(context: Context, gathering: FileGathering, error: RegionError): Steps<LoadResult> {
+    const inUse = this.#options.settingsInUse?.();
+    if (!inUse?.include) return unreadable(error);
+    this.#fileSet.startOver();
+    const { files } = yield* gatherFiles(gathering, undefined, inUse.include);
+    const regions = (yield* joinRegions(context, inUse.name, files)).map(({ region }) => region);
+    return { registry: freezeRegistry({ ...inUse, regions }, this.#path), error, warnings: [] };
   }
 }
 
 function orThrow(result: LoadResult): Loaded {
-  if ("error" in result) throw result.error;
+  if (result.error || !result.registry) throw result.error;
   return result;
 }
 

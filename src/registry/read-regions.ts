@@ -3,14 +3,16 @@ import { detached } from "../input/text.js";
 import { type FastParser, isDeferred } from "../yaml/fast/parser.js";
 import { child, type Fields, type Source } from "../yaml/source.js";
 import { isMapping, type Located, withDuplicates } from "../yaml/value.js";
-import { pairsOf, type StatedLifetime, statedIn, valuesOf } from "./partial.js";
 import { KeyLister, type ListedKey } from "./read-keys.js";
 import type { Capability, Lifetime } from "./registry.js";
-import { CAPABILITY_KEYS, LIFETIME, REGION } from "./shapes.js";
+import { CAPABILITY, CAPABILITY_KEYS, type LIFETIME, REGION } from "./shapes.js";
+import { pairsOf, possibleSeam, type StatedLifetime, statedIn, valuesOf } from "./stated.js";
 
 export const MAX_ENTRIES = 150_000;
 
 const KEY_FIELDS = Object.keys(CAPABILITY_KEYS);
+const KNOWN_IN_CAPABILITY = new Set([...Object.keys(CAPABILITY), ...KEY_FIELDS]);
+const KNOWN_IN_REGION = new Set([...Object.keys(REGION), "capabilities"]);
 
 /** A region as one file lists it. It depends on that file's text alone: no other file, and no clock. */
 export interface ListedRegion {
@@ -18,15 +20,16 @@ export interface ListedRegion {
   /** Where its name stands. */
   readonly offset: number;
   readonly settings: Fields<typeof REGION>;
-  /** These count from its name, so that the region can move in the file. */
   readonly settingOffsets: Readonly<Record<string, number>>;
   readonly stated: StatedLifetime;
+  /** Whether it is no mapping, or may be two regions run together. Then it may hold another region's settings. */
+  readonly isMisshapen: boolean;
   readonly capabilities: readonly ListedCapability[];
 }
 
 /** A capability as a file lists it. */
 export interface ListedCapability {
-  /** Where its name stands, counting from its region's name, as `start` and `end` do. */
+  /** Where its name stands. */
   readonly offset: number;
   /** Its keys are filled in only if `keys` is undefined. */
   readonly capability: Capability;
@@ -42,12 +45,11 @@ export interface ListedCapability {
 }
 
 export interface ReadOptions {
+  readonly path: string;
   /** Parses the capabilities that were deferred. */
   readonly parser: FastParser | undefined;
   /** What an earlier version of the file held. */
   readonly previous: { readonly text: string; readonly regions: readonly ListedRegion[] } | undefined;
-  /** The regions that the parser skipped as unchanged, by offset. */
-  readonly skipped: ReadonlyMap<number, ListedRegion>;
   /** Whether the registry is refused anyway, so that only what may be a revocation need be read. */
   readonly onlyRevocations: boolean;
 }
@@ -77,40 +79,70 @@ export function countEntries(root: Located): number {
   return sizes.reduce((sum, size) => sum + size, regions.length);
 }
 
+function hasUnknownKey({ value }: Located, known: ReadonlySet<string>): boolean {
+  return isMapping(value) && [...value.keys()].some((key) => !known.has(key));
+}
+
 function readCapability(
   source: Source,
   lister: KeyLister | undefined,
-  name: string,
+  { name, file }: { readonly name: string; readonly file: string },
   node: Located,
   problemsBefore: number,
 ): Omit<ListedCapability, "offset" | "start" | "end"> {
-  const lifetime = lifetimeOf(source.fields(node, "a capability", LIFETIME, KEY_FIELDS));
+  const fields = source.fields(node, "a capability", CAPABILITY, KEY_FIELDS);
   // An alias brings its duplicate keys along, and they were reported only where it was anchored.
   const hasDuplicates = isMapping(node.value) && pairsOf([node]).length > node.value.size;
   const listed = lister && !hasDuplicates ? lister.listOfCapability(name, node) : [];
+  // Other faults of keys do not count in a revoked entry, but this one leaves in doubt whose revocation it is.
+  const keyFile = child(node, "publickey") && child(node, "publickey_file");
+  const isInDoubt = keyFile && statedIn(node, false).active === true && fields.active === false;
+  if (isInDoubt) {
+    source.report(
+      keyFile.keyOffset,
+      "publickey and publickey_file are both given, so this may be two entries run together; keep one",
+    );
+  }
   const keys = listed.map((each) => ("key" in each && "pem" in each.key ? each.key : undefined));
   const isComplete = keys.every((key) => key !== undefined);
-  const isFaulty = hasDuplicates || source.problems.count > problemsBefore;
+  const isFaulty = hasDuplicates || keyFile !== undefined || source.problems.count > problemsBefore;
+  const capability = { name: detached(name), ...lifetimeOf(fields), keys: isComplete ? keys : [], file };
+  // Text that is refused may have swallowed the line below it.
+  const hasRefusedText = (): boolean =>
+    ("owner" in fields && fields.owner === undefined) ||
+    listed.some((each) => "key" in each && "hidesSetting" in each.key && each.key.hidesSetting);
   return {
-    capability: { name: detached(name), ...lifetime, keys: isComplete ? keys : [] },
+    capability: fields.owner ? { ...capability, owner: detached(fields.owner) } : capability,
     keys: isComplete ? undefined : listed,
     keysOffset:
       (child(node, "publickey") ?? child(node, "publickey_file") ?? node).keyOffset - node.keyOffset,
-    stated: isFaulty ? statedIn(node) : undefined,
+    stated: isFaulty
+      ? statedIn(node, hasUnknownKey(node, KNOWN_IN_CAPABILITY) || hasRefusedText())
+      : undefined,
   };
+}
+
+/** Whether a region's mapping holds what could be a mistyped setting, or one that is indented too far. */
+function hasUnknownText(region: Located, settings: Fields<typeof REGION>): boolean {
+  const sections = valuesOf([region], "capabilities");
+  return (
+    hasUnknownKey(region, KNOWN_IN_REGION) ||
+    ("alias" in settings && settings.alias === undefined) ||
+    ["active", "exp"].some((key) => valuesOf(sections, key).some(({ value }) => typeof value === "string"))
+  );
 }
 
 /** Reads the `regions:` section of one file. A capability whose lines have not changed is not read again. */
 export function* readRegions(
   source: Source,
-  { parser, previous, skipped, onlyRevocations }: ReadOptions,
+  { path, parser, previous, onlyRevocations }: ReadOptions,
 ): Steps<ListedRegion[]> {
   const { text } = source.problems.lines;
   const lister = onlyRevocations ? undefined : new KeyLister(source);
   const previousRegions = new Map(previous?.regions.map((region) => [region.id, region]));
 
-  /** `base` is the offset of the region's name, and `earlier` the capability of this name with its old lines. */
-  function read(name: string, node: Located, base: number, earlier: Earlier | undefined): ListedCapability {
+  /** `earlier` is the capability of this name with its old lines. */
+  function read(name: string, node: Located, earlier: Earlier | undefined): ListedCapability {
     const problemsBefore = source.problems.count;
     const deferred = parser && isDeferred(node) ? node : undefined;
     const lines = deferred && text.slice(deferred.start, deferred.end);
@@ -119,29 +151,24 @@ export function* readRegions(
     else {
       const isNeeded = !onlyRevocations || /active|exp|[*\\]/.test(lines ?? "");
       const expanded = deferred && isNeeded ? parser?.expand(deferred) : undefined;
-      content = readCapability(source, lister, name, expanded ?? node, problemsBefore);
+      content = readCapability(source, lister, { name, file: path }, expanded ?? node, problemsBefore);
     }
     const { capability, keys, keysOffset, stated } = content;
     const isReusable = deferred && !stated && !lines?.includes("*");
-    const [start, end] = isReusable ? [deferred.start - base, deferred.end - base] : [0, 0];
-    return { offset: node.keyOffset - base, capability, keys, keysOffset, stated, start, end };
+    const [start, end] = isReusable ? [deferred.start, deferred.end] : [0, 0];
+    return { offset: node.keyOffset, capability, keys, keysOffset, stated, start, end };
   }
 
   function* readCapabilities(id: string, region: Located): Steps<ListedCapability[]> {
     const sections = valuesOf([region], "capabilities");
     for (const section of sections) source.mapping(section, "capabilities");
-    const before = previousRegions.get(id);
-    const byName = new Map(before?.capabilities.map((listed) => [listed.capability.name, listed]));
+    const before = previousRegions.get(id)?.capabilities;
+    const byName = new Map(before?.map((listed) => [listed.capability.name, listed]));
     const capabilities: ListedCapability[] = [];
     for (const [name, node] of pairsOf(sections)) {
       const listed = byName.get(name);
-      const earlier = listed &&
-        before &&
-        previous && {
-          listed,
-          lines: previous.text.slice(before.offset + listed.start, before.offset + listed.end),
-        };
-      if (capabilities.push(read(name, node, region.keyOffset, earlier)) % 256 === 0) yield;
+      const earlier = listed && previous && { listed, lines: previous.text.slice(listed.start, listed.end) };
+      if (capabilities.push(read(name, node, earlier)) % 256 === 0) yield;
     }
     return capabilities;
   }
@@ -149,11 +176,6 @@ export function* readRegions(
   for (const section of valuesOf(withDuplicates(source.root), "regions")) source.mapping(section, "regions");
   const regions: ListedRegion[] = [];
   for (const [id, node] of regionsIn(source.root)) {
-    const unchanged = node.value === null ? skipped.get(node.keyOffset) : undefined;
-    if (unchanged) {
-      regions.push(unchanged);
-      continue;
-    }
     const settings = source.fields(node, "a region", REGION, ["capabilities"]);
     if (settings.alias) settings.alias = detached(settings.alias);
     const capabilities = yield* readCapabilities(id, node);
@@ -162,9 +184,10 @@ export function* readRegions(
       offset: node.keyOffset,
       settings,
       settingOffsets: Object.fromEntries(
-        Object.keys(settings).map((name) => [name, (child(node, name) ?? node).keyOffset - node.keyOffset]),
+        Object.keys(settings).map((name) => [name, (child(node, name) ?? node).keyOffset]),
       ),
-      stated: statedIn(node),
+      stated: statedIn(node, hasUnknownText(node, settings)),
+      isMisshapen: possibleSeam(node) !== undefined || !(node.value === null || isMapping(node.value)),
       capabilities,
     });
     yield;

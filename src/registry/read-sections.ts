@@ -1,14 +1,13 @@
 import { quoted } from "../error.js";
 import { child, type Source, suggest } from "../yaml/source.js";
-import { withDuplicates } from "../yaml/value.js";
+import { isList, isMapping, type Located, withDuplicates } from "../yaml/value.js";
 import type { Context } from "./context.js";
-import type { Pattern } from "./includes.js";
-import { agreedValue, valuesOf } from "./partial.js";
-import { partialSecondaries, partialTargets } from "./partial-targets.js";
 import { readSettings } from "./read-settings.js";
 import { readSecondaries, readTargets } from "./read-targets.js";
 import type { RegistrySettings } from "./registry.js";
-import { FILE, SAFETY, SETTINGS } from "./shapes.js";
+import { FILE, LIFETIME, SAFETY, SETTINGS } from "./shapes.js";
+import { agreedValue, valuesOf } from "./stated.js";
+import { statedSecondaries, statedTargets } from "./stated-targets.js";
 
 const SECTIONS = ["registry", "include", "regions", "targets", "secondaries", "safety"];
 
@@ -39,26 +38,19 @@ export function readMainSections(context: Context, source: Source, path: string)
 }
 
 /** What a main file with faults still says of its settings. Undefined unless it plainly names its registry. */
-export function partialSettings(source: Source, settings: RegistrySettings): RegistrySettings | undefined {
+export function statedSettings(source: Source, settings: RegistrySettings): RegistrySettings | undefined {
   const roots = withDuplicates(source.root);
-  const name = agreedValue(valuesOf(valuesOf(roots, "registry"), "name"), SETTINGS.name);
+  const given = (key: string) => valuesOf(valuesOf(roots, "registry"), key);
+  const name = agreedValue(given("name"), SETTINGS.name);
   if (name === undefined) return undefined;
-  return { ...settings, name, targets: partialTargets(roots, name), secondaries: partialSecondaries(roots) };
-}
-
-export function readIncludePatterns(source: Source): Pattern[] {
-  return valuesOf(withDuplicates(source.root), "include").flatMap((section) => {
-    // A file that was cut short here would otherwise remove every included entry.
-    if (section.value === null) {
-      source.report(section.offset, "include has no value; list some files, or write []");
-    }
-    return source.list(section).flatMap(({ value, offset }) => {
-      const report = (message: string): void => source.report(offset, message);
-      if (typeof value === "string" && value.trim() !== "") return { text: value, report };
-      report("an item of include must be a path or a glob, for example regions/*.yaml");
-      return [];
-    });
-  });
+  const lease = agreedValue(given("lease"), SETTINGS.lease);
+  return {
+    ...settings,
+    name,
+    lease,
+    targets: statedTargets(roots, name),
+    secondaries: statedSecondaries(roots),
+  };
 }
 
 /** An included file holds only `regions`, so that the team which owns it cannot change anything else. */
@@ -80,4 +72,14 @@ export function checkIncludedSections(source: Source): void {
     }
   }
   if (!hasUnknownKey) source.require(root, "an included file", "regions", "{}");
+}
+
+/** Whether an included file has a section that may be `regions` misspelt, or a part of it that lost its indentation. */
+export function hasStraySection({ value }: Located): boolean {
+  return [...(isMapping(value) ? value : [])].some(
+    ([name, section]) =>
+      !isAllowedInIncludedFile(name) &&
+      !SECTIONS.includes(name) &&
+      (Object.hasOwn(LIFETIME, name) || isMapping(section.value) || isList(section.value)),
+  );
 }

@@ -73,18 +73,19 @@ function readNameservers(source: Source, list: Located | undefined, registry: st
 export function readSettings(context: Context, source: Source, path: string): Settings {
   const node = child(source.root, "registry");
   const keys = new KeyLister(source);
-  const warn = (field: Located | undefined, message: string): void =>
-    context.warnings.add(source.problems, field?.keyOffset ?? 0, message);
   const fields = source.fields(node, "registry", SETTINGS, ["nameservers"]);
   if (node) source.require(node, "registry", "name", "registry.example.com");
   const { name = "", ttl = 60, lease, apex = true, hostmaster, soa_expire = 3 * 86_400 } = fields;
 
+  context.warnings.mayHaveOldClients = apex;
   if (name.includes("-")) {
-    warn(child(node, "name"), "region-system 1.0 clients refuse a registry whose name has a hyphen");
+    const offset = child(node, "name")?.keyOffset ?? 0;
+    context.warnings.addForOldClients(source.problems, offset, "a registry whose name has a hyphen");
   }
   if (lease !== undefined && lease <= 2 * ttl) {
-    warn(
-      child(node, "lease"),
+    context.warnings.add(
+      source.problems,
+      child(node, "lease")?.keyOffset ?? 0,
       `an entry can expire in a resolver's cache; make the lease well over twice the ttl of ${formatDuration(ttl)}`,
     );
   }

@@ -7,7 +7,6 @@ import { Problems } from "../yaml/problems.js";
 import { parseWhole, Source } from "../yaml/source.js";
 import { isMapping, type Located } from "../yaml/value.js";
 import { countEntries, type ListedRegion, MAX_ENTRIES, readRegions } from "./read-regions.js";
-import { type EarlierVersion, type RegionSpans, UnchangedRegions } from "./unchanged-regions.js";
 
 /** Beyond this, not even the revocations are read, so that the refusal comes quickly. */
 export const MAX_ENTRIES_READ = 2 * MAX_ENTRIES;
@@ -29,32 +28,18 @@ export interface RegistryFile {
   /** Its sections, with `regions` and `x-…` emptied. Undefined if the text is not YAML. */
   readonly root: Located | undefined;
   readonly regions: readonly ListedRegion[];
-  readonly spans: RegionSpans;
   readonly entryCount: number;
 }
 
 /** A file whose outline is parsed, so that its entries can be counted before they are read. */
 export interface OpenedFile extends Omit<RegistryFile, "regions"> {
   readonly parser: FastParser | undefined;
-  /** The regions that were not parsed, because they have not changed. */
-  readonly skipped: ReadonlyMap<number, ListedRegion>;
-}
-
-const WITHOUT_FAST_PARSER = {
-  parser: undefined,
-  spans: new Map(),
-  skipped: new Map(),
-} satisfies Partial<OpenedFile>;
-
-function earlierVersion({ problems, regions, spans }: RegistryFile): EarlierVersion {
-  const faultless = [...spans].filter(([, { start, end }]) => !problems.mayHaveProblemBetween(start, end));
-  return { text: problems.lines.text, regions, spans: new Map(faultless) };
 }
 
 function openWhole(path: string, text: string, lines: Lines): OpenedFile {
   const problems = new Problems(path, lines);
   const root = parseWhole(problems);
-  return { path, text, problems, root, ...WITHOUT_FAST_PARSER, entryCount: root ? countEntries(root) : 0 };
+  return { path, text, problems, root, parser: undefined, entryCount: root ? countEntries(root) : 0 };
 }
 
 /** Decides what follows when the fast parser has thrown. */
@@ -70,31 +55,19 @@ function reopen(path: string, text: string, lines: Lines, error: unknown): Opene
     : [error]) {
     problems.report(offset, message);
   }
-  return { path, text, problems, root: undefined, ...WITHOUT_FAST_PARSER, entryCount: 0 };
+  return { path, text, problems, root: undefined, parser: undefined, entryCount: 0 };
 }
 
-/** `previous` is the last version of the file that was YAML. */
-export function* openFile(
-  path: string,
-  text: string,
-  previous: RegistryFile | undefined,
-  useFastParser: boolean,
-): Steps<OpenedFile> {
+export function* openFile(path: string, text: string, useFastParser: boolean): Steps<OpenedFile> {
   const lines = new Lines(text);
   if (!useFastParser) return openWhole(path, text, lines);
   try {
     const conflict = mergeConflictIn(lines);
     if (conflict) throw conflict;
     const problems = new Problems(path, lines);
-    const unchanged = new UnchangedRegions(lines.text, previous && earlierVersion(previous));
-    const parser = new FastParser(problems, { ...DEFERRAL, skip: unchanged.skip.bind(unchanged) });
+    const parser = new FastParser(problems, DEFERRAL);
     const root = yield* parser.parse();
-    const { spans, skipped } = unchanged;
-    const entryCount = [...skipped.values()].reduce(
-      (sum, { capabilities }) => sum + capabilities.length,
-      countEntries(root),
-    );
-    return { path, text, problems, root, parser, spans, skipped, entryCount };
+    return { path, text, problems, root, parser, entryCount: countEntries(root) };
   } catch (error) {
     return reopen(path, text, lines, error);
   }
@@ -117,12 +90,12 @@ export function* readFile(
   previous: RegistryFile | undefined,
   onlyRevocations: boolean,
 ): Steps<RegistryFile> {
-  const { parser, skipped, ...file } = opened;
+  const { parser, ...file } = opened;
   if (!file.root) return { ...file, regions: [] };
   try {
     const regions = yield* readRegions(new Source(file.problems, file.root), {
+      path: file.path,
       parser,
-      skipped,
       previous: previous && { text: previous.problems.lines.text, regions: previous.regions },
       onlyRevocations,
     });

@@ -1,7 +1,11 @@
 import type { Address } from "../input/address.js";
 import type { PublicKey } from "../records/keys.js";
+import type { NamePatterns } from "./ownership.js";
 
-/** A valid registry file, with its defaults filled in and its key files read. It is plain JSON data. */
+/**
+ * What a registry's files say, with defaults filled in and key files read. Files with faults give one too, in
+ * which each name that a fault touches is marked. src/plan/rules.ts says what follows for a name.
+ */
 export interface Registry {
   /** In lower case, with no final dot. */
   readonly name: string;
@@ -18,8 +22,10 @@ export interface Registry {
   readonly hostmaster: string | undefined;
   /** In seconds. */
   readonly soaExpire: number;
-  /** The paths and globs under `include`. It is absent if there are none. */
-  readonly include?: readonly string[];
+  /** It is absent if there are no items. */
+  readonly include?: readonly IncludeItem[];
+  /** The patterns of the names that each restricted file owns, by its path. Other files own every name. */
+  readonly ownership?: Readonly<Record<string, NamePatterns>>;
   readonly regions: readonly Region[];
   readonly targets: readonly Target[];
   readonly secondaries: readonly Secondary[];
@@ -27,32 +33,36 @@ export interface Registry {
   readonly maxRemovals: number;
   /** Whether a revocation leaves a marker in the zone. It is absent unless the file turns it on. */
   readonly finalRevocations?: true;
+  /** Set if the main file has faults. Every entry is then frozen, and a setting with a fault has its default. */
+  readonly frozen?: Frozen;
+  /** The names that a faulty file might list, which are not removed for being unlisted. Absent without faults. */
+  readonly keptNames?: NamePatterns;
+  /** What a daemon remembers of names that it saw listed, by lower-case id. */
+  readonly formerEntries?: ReadonlyMap<string, FormerEntry>;
+}
+
+/** A path or glob, with the names that its files own if they are restricted. */
+export type IncludeItem = string | { readonly path: string; readonly owns: NamePatterns };
+
+export interface FormerEntry {
+  /** Whether a file without faults stopped listing it. It may then be removed though it is in `keptNames`. */
+  readonly isRemoved: boolean;
+  /** The keys, as PEM, that it had until they were replaced. */
+  readonly replacedKeys: readonly string[];
+}
+
+/** Marks an entry that is left as it is published. A revocation or an expiry still withdraws it. */
+export interface Frozen {
+  /** The cause, for reports, such as "teams/video.yaml has faults". */
+  readonly because: string;
+  /** "edit" is for a daemon's last version without faults, where a target may not have received it yet. */
+  readonly allows: "nothing" | "renewal" | "edit";
+  /** For such a version, the keys that the faulty file now gives the entry, if they can be read. */
+  readonly keys?: readonly PublicKey[];
 }
 
 /** All of a registry but its entries. */
 export type RegistrySettings = Omit<Registry, "regions">;
-
-/** What a file with faults still says beyond doubt. Nothing is ever published from it. */
-export interface PartialRegistry {
-  /** A setting with a fault has its default. A target or secondary is left out if it is unclear where it points. */
-  readonly settings: RegistrySettings;
-  /** Every region and capability that has a valid name, each once. */
-  readonly entries: readonly PartialEntry[];
-}
-
-/** A region or capability of a file with faults. It does not inherit from its region. */
-export interface PartialEntry {
-  /** `london1` or `london1/api`, as the file spells it. */
-  readonly id: string;
-  /** Whether the entry plainly says `active: false`. */
-  readonly revoked: boolean;
-  /** Absent if the file gives none, or leaves it in doubt. */
-  readonly exp: number | undefined;
-  /** Absent if it is 0, or if the file leaves it in doubt. */
-  readonly generation: number | undefined;
-  /** A capability's keys, if all of them could be read. */
-  readonly keys: readonly PublicKey[] | undefined;
-}
 
 /** Times are in epoch milliseconds, and are absent unless the file gives them. */
 export interface Lifetime {
@@ -62,18 +72,35 @@ export interface Lifetime {
   readonly updated: number | undefined;
   /** Rises when the entry is restored or its key replaced. It is absent while it is 0. */
   readonly generation?: number;
+  /** Set if the revocation was written for another generation, or under another `final_revocations`. */
+  readonly revocation?: { readonly generation: number; readonly final?: boolean };
+  readonly frozen?: Frozen;
 }
+
+/**
+ * What a faulty file might say about a region.
+ *
+ * - "revocation": it might revoke the region, or give it other settings.
+ * - "listing": no file that can be read lists the region itself. The object only holds capabilities.
+ */
+export type RegionDoubt = "revocation" | "listing";
 
 export interface Region extends Lifetime {
   readonly id: string;
   readonly alias: string | undefined;
   readonly capabilities: readonly Capability[];
+  /** The files that own and list it. The state folder does not keep them. */
+  readonly files?: readonly string[];
+  readonly doubt?: RegionDoubt;
 }
 
 export interface Capability extends Lifetime {
   readonly name: string;
-  /** The main one first. Empty only if the capability or its region was revoked or expired when loaded. */
+  /** The main one first. Empty only if it is frozen, or if it or its region was revoked or expired when loaded. */
   readonly keys: readonly PublicKey[];
+  /** The file that lists it, and whose it is. Neither is published, nor kept in the state folder. */
+  readonly file?: string;
+  readonly owner?: string;
 }
 
 export interface Nameserver {
@@ -121,6 +148,6 @@ export type State = "active" | "revoked" | "expired";
 export function stateOf(now: number, region: Lifetime, capability: Lifetime | Capability = region): State {
   if (!region.active || !capability.active) return "revoked";
   // It was loaded without keys because it had expired. A clock that steps back must not publish it so.
-  if ("keys" in capability && capability.keys.length === 0) return "expired";
+  if ("keys" in capability && capability.keys.length === 0 && !capability.frozen) return "expired";
   return Math.min(region.exp ?? Infinity, capability.exp ?? Infinity) <= now ? "expired" : "active";
 }

@@ -6,15 +6,30 @@ function isSameLifetime(a: Lifetime, b: Lifetime): boolean {
     a.exp === b.exp &&
     a.created === b.created &&
     a.updated === b.updated &&
-    a.generation === b.generation
+    a.generation === b.generation &&
+    a.revocation?.generation === b.revocation?.generation &&
+    a.frozen === b.frozen
   );
 }
 
-function isSameCapability(a: Capability, b: Capability): boolean {
+/** Whether the two would be published alike. */
+export function isSameCapability(a: Capability, b: Capability): boolean {
   const { keys } = b;
   const isSameKeys =
     a.keys.length === keys.length && a.keys.every(({ pem }, index) => pem === keys[index]?.pem);
   return isSameKeys && isSameLifetime(a, b);
+}
+
+/** What comes from the state folder names no file, and gives way to an equal object that does. */
+function canStandFor(earlier: Capability, capability: Capability): boolean {
+  const { file, owner } = capability;
+  const isSamePlace = file === undefined || (earlier.file === file && earlier.owner === owner);
+  return isSamePlace && isSameCapability(earlier, capability);
+}
+
+/** Whether the two would be published alike, leaving their capabilities aside. */
+export function isSameRegion(a: Region, b: Region): boolean {
+  return a.id === b.id && a.alias === b.alias && a.doubt === b.doubt && isSameLifetime(a, b);
 }
 
 function reuseRegion(region: Region, previous: Region): Region {
@@ -28,11 +43,12 @@ function reuseRegion(region: Region, previous: Region): Region {
       byName ??= new Map(previous.capabilities.map((each) => [each.name, each]));
       earlier = byName.get(capability.name);
     }
-    const kept = earlier && isSameCapability(earlier, capability) ? earlier : capability;
+    const kept = earlier && canStandFor(earlier, capability) ? earlier : capability;
     isSameList &&= kept === inPlace;
     return kept;
   });
-  if (isSameList && region.alias === previous.alias && isSameLifetime(region, previous)) return previous;
+  const isSamePlace = !region.files || region.files.join("\n") === previous.files?.join("\n");
+  if (isSameList && isSamePlace && isSameRegion(region, previous)) return previous;
   return { ...region, capabilities: isSameList ? previous.capabilities : capabilities };
 }
 

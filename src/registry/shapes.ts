@@ -2,14 +2,16 @@ import { quoted, throwInvalidValue } from "../error.js";
 import { parseIp } from "../input/address.js";
 import { parseHost } from "../records/names.js";
 import { address, duration, flag, listOf, oneOf, plainText, scalar, time } from "../yaml/fields.js";
+import { freeText } from "../yaml/swallowed.js";
 import { parseKmsReference } from "./kms-reference.js";
+import { parseNamePattern } from "./ownership.js";
 import { CLOUDFLARE_PLANS } from "./registry.js";
 
 // The fields of the file. Their `meta` is what an editor shows, through the JSON Schema. An editor
 // reads 60 as a number and we as text, so some fields name more JSON types than their schema takes.
 
 const DAY = 86_400;
-const MAX_ALIAS_LENGTH = 200;
+const MAX_TEXT_LENGTH = 200;
 
 /** One more than this still fits a signed 32-bit integer, in any client. */
 export const MAX_GENERATION = 1_000_000_000;
@@ -35,10 +37,10 @@ const mailbox = scalar((text) => {
   return `${user}@${parseHost(domain)}`;
 });
 
-const alias = scalar((text) =>
-  text.length <= MAX_ALIAS_LENGTH
-    ? text
-    : throwInvalidValue(`is longer than the limit of ${MAX_ALIAS_LENGTH} characters`),
+const shortText = scalar((text) =>
+  text.length <= MAX_TEXT_LENGTH
+    ? freeText(text)
+    : throwInvalidValue(`is longer than the limit of ${MAX_TEXT_LENGTH} characters`),
 );
 
 const share = scalar((text) => {
@@ -86,7 +88,7 @@ export const SETTINGS = {
     description: "The AWS KMS key that signs: awskms:/// and its ARN, id or alias.",
   }),
   previous_publickeys: listOf(plainText).meta({
-    description: "Earlier signing keys, as PEM. What they signed is signed again.",
+    description: "Earlier signing keys, as PEM or as paths of .pub files. What they signed is signed again.",
   }),
   ttl: duration(1, DAY).meta({
     ...NUMERIC,
@@ -129,8 +131,27 @@ export const LIFETIME = {
 };
 
 export const REGION = {
-  alias: alias.meta({ type: ["string", "number", "boolean"], description: "A display name. It is public." }),
+  alias: shortText.meta({
+    type: ["string", "number", "boolean"],
+    description: "A display name. It is public.",
+  }),
   ...LIFETIME,
+};
+
+export const CAPABILITY = {
+  owner: shortText.meta({
+    type: ["string", "number", "boolean"],
+    description: "Whose key this is, in any words. It is never published.",
+  }),
+  ...LIFETIME,
+};
+
+export const INCLUDE_ITEM = {
+  path: plainText.meta({ description: "A path or a glob, from this file's folder." }),
+  owns: listOf(scalar(parseNamePattern)).meta({
+    description:
+      "The only names that these files may list: REGION or REGION/CAPABILITY, with * as a wildcard.",
+  }),
 };
 
 export const CAPABILITY_KEYS = {

@@ -151,16 +151,22 @@ export class BuiltIn implements Provider {
     if (last && hasSameSettings && changes.length === 0 && last.serial === this.#highestSerial) {
       if (this.#served?.head !== last) await this.#publish(last, undefined);
       else if (!sameJson(this.#served.peers, this.#peers)) await this.#publish(last, []);
+      // The state folder may have been deleted or replaced since this version was saved.
+      void this.#save(last, []);
       return;
     }
 
     const head = { settings: this.#settings, serial: nextSerial(this.#highestSerial, this.#options.clock()) };
     this.#head = head;
     this.#highestSerial = head.serial;
-    const sets = new Map(changes.map(({ name, after }) => [name, after]));
-    const saving = this.#options.store?.save(head, sets, () => this.zone() ?? this.#wholeZone(head));
+    const saving = this.#save(head, changes);
     await this.#publish(head, hasSameSettings && this.#served?.head === last ? changes : undefined);
     if (saving) await Promise.race([saving, sleep(MAX_SAVE_WAIT_MS, undefined, { ref: false })]);
+  }
+
+  #save(head: ZoneHead, changes: readonly Change[]): Promise<void> | undefined {
+    const sets = new Map(changes.map(({ name, after }) => [name, after]));
+    return this.#options.store?.save(head, sets, () => this.zone() ?? this.#wholeZone(head));
   }
 
   /** `changes` are all that differs from the served version. Without them, the zone is compiled whole. */

@@ -2,12 +2,14 @@ import { parseTsigKey } from "../dns/tsig-key.js";
 import { causeOf } from "../error.js";
 import { type Address, formatAddress, isLoopback } from "../input/address.js";
 import type { Log } from "../log.js";
+import { askForCopy, asPrimary } from "./ask-secondary.js";
 import { BuiltIn } from "./built-in.js";
 import type { QueryCount } from "./counters.js";
 import { checkCanListen } from "./listen.js";
 import { Notifier } from "./notify.js";
 import type { RateLimit } from "./rate-limit.js";
 import type { Peer } from "./responder.js";
+import { type SecondaryStatus, SecondaryWatch } from "./secondary-watch.js";
 import { ServerThread } from "./thread.js";
 import type { RecoveredZone, ZoneSettings, ZoneStore } from "./zone.js";
 
@@ -37,6 +39,13 @@ export interface ZoneConfiguration extends ZoneSettings {
   readonly secondaries: readonly SecondarySettings[];
 }
 
+/** What only the built-in server knows, for /status and /metrics. */
+export interface DnsStatus {
+  readonly serial: number | undefined;
+  readonly queries: readonly QueryCount[];
+  readonly secondaries: readonly SecondaryStatus[];
+}
+
 function peerOf({ address, tsigEnv }: SecondarySettings, { env }: Pick<NameServerOptions, "env">): Peer {
   return { address, key: tsigEnv === undefined ? undefined : parseTsigKey(env[tsigEnv], tsigEnv) };
 }
@@ -47,6 +56,9 @@ export class NameServer {
   readonly #options: Omit<NameServerOptions, "saved">;
   readonly #thread: ServerThread;
   readonly #notifier: Notifier;
+  /** By address. */
+  readonly #watches = new Map<string, SecondaryWatch>();
+  #zoneName: string;
 
   /** The port opens later, when the provider first has a zone to serve. */
   static async open(configuration: ZoneConfiguration, options: NameServerOptions): Promise<NameServer> {
@@ -72,6 +84,7 @@ export class NameServer {
     this.#options = options;
     this.#thread = thread;
     this.#notifier = notifier;
+    this.#zoneName = settings.name;
     this.provider = new BuiltIn(settings, saved, {
       clock: Date.now,
       store,
@@ -101,19 +114,54 @@ export class NameServer {
     void this.#configure(configuration, peers);
   }
 
-  status(): { readonly serial: number | undefined; readonly queries: QueryCount[] } {
-    return { serial: this.provider.serial, queries: this.#thread.counters.read() };
+  status(): DnsStatus {
+    return {
+      serial: this.provider.serial,
+      queries: this.#thread.counters.read(),
+      secondaries: Array.from(this.#watches.values(), ({ status }) => status),
+    };
   }
 
   close(): Promise<void> {
     this.#notifier.close();
+    for (const watch of this.#watches.values()) watch.close();
     return this.#thread.close();
   }
 
-  #configure(settings: ZoneSettings, peers: readonly Peer[]): Promise<void> {
-    this.provider.configure(settings, peers);
-    return this.#notifier.querySerials(settings.name, peers, (serial) => {
-      if (this.provider.noteSecondarySerial(serial)) this.#options.wake();
+  /** Resolves once each new secondary has been asked for its serial. */
+  async #configure(configuration: ZoneConfiguration, peers: readonly Peer[]): Promise<void> {
+    this.provider.configure(configuration, peers);
+    this.#zoneName = configuration.name;
+    // A secondary that is left out is the likeliest to fall behind, so it is watched too, without a key.
+    const everyone = [
+      ...configuration.secondaries.map(({ address }) => ({ address, key: undefined })),
+      ...peers,
+    ];
+    const listed = new Map(everyone.map((peer) => [formatAddress(peer.address), peer]));
+    for (const [address, watch] of this.#watches) {
+      if (listed.has(address)) continue;
+      watch.close();
+      this.#watches.delete(address);
+    }
+    await Promise.all(Array.from(listed, ([address, peer]) => this.#watch(address, peer)));
+  }
+
+  async #watch(address: string, peer: Peer): Promise<void> {
+    const known = this.#watches.get(address);
+    if (known) {
+      known.peer = peer;
+      return;
+    }
+    const { addresses, log, wake } = this.#options;
+    const watch = new SecondaryWatch(peer, {
+      ask: (asked, signal) => askForCopy(this.#zoneName, asked.address, asPrimary(addresses, asked, signal)),
+      ourSerial: () => this.provider.serial,
+      onFirstSerial: (serial) => {
+        if (this.provider.noteSecondarySerial(serial)) wake();
+      },
+      log,
     });
+    this.#watches.set(address, watch);
+    await watch.poll();
   }
 }

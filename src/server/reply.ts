@@ -1,4 +1,4 @@
-import { FLAG, HEADER_BYTES, OPCODE_MASK, TYPE } from "../dns/codes.js";
+import { DNSSEC_OK, FLAG, HEADER_BYTES, OPCODE_MASK, TYPE } from "../dns/codes.js";
 import { FIXED_BYTES, writeFixed } from "../dns/record.js";
 import type { Query } from "./query.js";
 
@@ -54,7 +54,14 @@ export function reply(query: Query, flags: number, rcode: number, body?: Body): 
   }
   if (edns) {
     out[at] = 0;
-    writeFixed(out, at + 1, TYPE.OPT, MAX_UDP_BYTES, ((rcode >> 4) << 24) | (edns.dnssecOk ? 0x8000 : 0), 0);
+    writeFixed(
+      out,
+      at + 1,
+      TYPE.OPT,
+      MAX_UDP_BYTES,
+      ((rcode >> 4) << 24) | (edns.dnssecOk ? DNSSEC_OK : 0),
+      0,
+    );
   }
   return out;
 }

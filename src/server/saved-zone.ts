@@ -1,3 +1,4 @@
+import { printable } from "../error.js";
 import type { TxtRecord } from "../provider.js";
 import type { StateFile, StateFolder } from "../state/folder.js";
 import { SaveQueue } from "../state/save-queue.js";
@@ -42,6 +43,8 @@ export class SavedZone implements ZoneStore {
   #mayBeBehind = false;
   #latest: { readonly head: ZoneHead; readonly wholeZone: () => Zone } | undefined;
   #unsaved = new Map<string, readonly TxtRecord[]>();
+  /** The serial in the file, unless a save has failed since. */
+  #savedSerial: number | undefined;
   #hadFailed = false;
   #listener: (() => Promise<void>) | undefined;
 
@@ -74,6 +77,7 @@ export class SavedZone implements ZoneStore {
     const zone = file && replay(file.rows);
     if (zone?.settings.name === name) {
       this.#mayBeBehind = this.#wasTorn || wasInUse || !isWritable;
+      this.#savedSerial = zone.serial;
       return { ...zone, mayBeBehind: this.#mayBeBehind };
     }
     if (zone) {
@@ -98,7 +102,7 @@ export class SavedZone implements ZoneStore {
     this.#listener = listener;
   }
 
-  /** Finishes the saves that are under way. Call it when the zone will change no more. */
+  /** Finishes the saves that are under way, and makes up for a lost file. Call it when the zone will change no more. */
   async close(): Promise<void> {
     await this.#queue.close();
     if (this.#isOpen && this.error === undefined && !this.#mayBeBehind) {
@@ -113,12 +117,21 @@ export class SavedZone implements ZoneStore {
 
   async #write(): Promise<void> {
     if (!this.#latest) return;
+    if (await this.#folder.isLost(FILE)) {
+      const folder = printable(this.#folder.path);
+      this.#folder.log.warn({}, `the zone saved in ${folder} was deleted or replaced, so it is saved again`);
+      this.#savedSerial = undefined;
+    }
+    if (await this.#folder.isLost(IN_USE_FILE)) await this.#folder.write(IN_USE_FILE, []);
     const { head, wholeZone } = this.#latest;
+    if (head.serial === this.#savedSerial && this.#unsaved.size === 0) return;
     const rows = [...rowsOf({ ...head, sets: this.#unsaved })];
     // These changes need not be kept for a retry: after a failure, the folder writes the whole zone.
     this.#unsaved = new Map();
+    this.#savedSerial = undefined;
     await this.#folder.append(FILE, rows, () => rowsOf(wholeZone()));
     if (this.error !== undefined) await this.#folder.write(IN_USE_FILE, []);
+    this.#savedSerial = head.serial;
     this.#mayBeBehind = false;
   }
 

@@ -6,8 +6,8 @@ import type { TxtRecord } from "../provider.js";
 import { isWithin } from "../records/names.js";
 
 /** NOTIFY carries each change at once. These timers only bound the delay when every NOTIFY is lost. */
-const REFRESH_SECONDS = 60;
-const RETRY_SECONDS = 15;
+export const REFRESH_SECONDS = 60;
+export const RETRY_SECONDS = 15;
 const NAMESERVER_TTL = 3600;
 
 /** With no name servers listed the zone still needs one, and this one is what RFC 6303 zones have. */
@@ -45,8 +45,8 @@ export interface RecoveredZone extends Zone {
 /** Where the zone is kept between runs. */
 export interface ZoneStore {
   /**
-   * Saves a new version. `wholeZone` gives the latest one, for when the changes are not enough. This resolves
-   * when the save has succeeded or failed, and never rejects: the store itself reports and retries a failure.
+   * Makes sure that this version is saved. `wholeZone` gives the latest one, for when the changes are not enough.
+   * This resolves when the save has succeeded or failed, and never rejects: the store reports and retries a failure.
    */
   save(head: ZoneHead, changes: TxtSets, wholeZone: () => Zone): Promise<void>;
 }

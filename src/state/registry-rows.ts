@@ -6,7 +6,7 @@ import type { Capability, Region, Registry, RegistrySettings } from "../registry
 // it. Revoking the third of 1,000 capabilities in the first of 50 regions appends:
 //
 //   ["registry", {…settings}, {…progress}]
-//   ["region", {"id":"london1",…}, 0]      a changed region, which was at position 0
+//   ["region", {"id":"prod",…}, 0]      a changed region, which was at position 0
 //   ["copy-capabilities", 0, 2]            from position 0 up to, and not including, position 2
 //   ["capability", {"name":"s2",…}]
 //   ["copy-capabilities", 3, 1000]
@@ -47,9 +47,13 @@ function* runsAndNewItems<T>(
   if (run) yield run;
 }
 
+function stored({ file: _file, owner: _owner, ...capability }: Capability): Capability {
+  return capability;
+}
+
 /** The rows that turn a registry with the `previous` regions into this one. */
 export function* registryRows<Progress>(
-  { registry: { regions, ...settings }, progress }: RegistrySnapshot<Progress>,
+  { registry: { regions, ownership: _, ...settings }, progress }: RegistrySnapshot<Progress>,
   previous: readonly Region[] = [],
 ): Generator<RegistryRow<Progress>> {
   yield progress === undefined ? ["registry", settings] : ["registry", settings, progress];
@@ -59,11 +63,11 @@ export function* registryRows<Progress>(
       yield ["copy-regions", part.start, part.end];
       continue;
     }
-    const { capabilities, ...fields } = part.item;
+    const { capabilities, files: _files, ...fields } = part.item;
     const position = positions.get(fields.id) ?? -1;
     yield ["region", fields, position];
     for (const each of runsAndNewItems(previous[position]?.capabilities ?? [], capabilities)) {
-      yield "item" in each ? ["capability", each.item] : ["copy-capabilities", each.start, each.end];
+      yield "item" in each ? ["capability", stored(each.item)] : ["copy-capabilities", each.start, each.end];
     }
   }
 }

@@ -40,9 +40,9 @@ export class SaveQueue {
     return this.#last;
   }
 
-  /** Waits for what was requested, and gives a failed save one more try. Later requests do nothing. */
+  /** Saves once more, in case the last save failed or its file is gone. Later requests do nothing. */
   async close(): Promise<void> {
-    if (this.error !== undefined) void this.request();
+    void this.request();
     this.#isClosed = true;
     await this.#last;
   }

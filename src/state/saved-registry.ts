@@ -1,6 +1,5 @@
 import type { Registry } from "../registry/registry.js";
 import { reuseUnchanged } from "../registry/reuse.js";
-import type { SavedZone } from "../server/saved-zone.js";
 import type { StateFolder } from "./folder.js";
 import {
   type RegistryRow,
@@ -13,6 +12,13 @@ import {
 import { SaveQueue } from "./save-queue.js";
 
 const FILE = "registry";
+
+/** What the saved registry needs to know about the built-in server's file in the same folder. */
+interface SavedZone {
+  readonly error: string | undefined;
+  isTorn(): Promise<boolean>;
+  onFailureOrRecovery(listener: () => Promise<void>): void;
+}
 
 export interface RecoveredRegistry<Progress> extends RegistrySnapshot<Progress> {
   /** Whether the last daemon may have known more: the folder cannot be written, or a save was cut short. */
@@ -92,7 +98,7 @@ export class SavedRegistry<Progress> {
       if (this.#queue.error !== undefined) throw new Error(this.#queue.error);
       return;
     }
-    if (!latest || (saved && isSame(latest, saved))) return;
+    if (!latest || (saved && isSame(latest, saved) && !(await this.#folder.isLost(FILE)))) return;
     try {
       if (!saved) await this.#folder.write(FILE, registryRows(latest));
       else {

@@ -42,11 +42,6 @@ export class Problems {
     return this;
   }
 
-  /** False only if no problem lies between two offsets. With many problems it does not look. */
-  mayHaveProblemBetween(start: number, end: number): boolean {
-    return this.count > 100 || this.#kept.some(({ offset }) => offset >= start && offset <= end);
-  }
-
   /** `file:line:column`. */
   place(offset: number): string {
     return `${printable(this.#name)}:${this.lines.lineNumberAt(offset)}:${this.lines.columnNumberAt(offset)}`;

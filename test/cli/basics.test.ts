@@ -18,7 +18,7 @@ describe("init", () => {
     const key = read(cwd, "new/keys/registry.key");
     expect(statSync(join(cwd, "new/keys/registry.key")).mode & 0o777).toBe(0o600);
     expect(read(cwd, "new/keys/registry.pub")).toBe(publicHalf(key));
-    expect(read(cwd, "new/.gitignore")).toBe("*.key\n.region-registry/\n");
+    expect(read(cwd, "new/.gitignore")).toBe("*.key\n.region-registry/\nnode_modules/\n");
     expect(await runCommand(["validate", "-f", "new/registry.yaml"], { cwd })).toMatchObject({
       code: 0,
       stderr: "",
@@ -113,7 +113,7 @@ describe("export", () => {
 
 test("every command's help has examples, and a usage error exits with 1", async () => {
   const commands = (await runCommand(["--help"])).stdout
-    .match(/^ {2}(?!help|region)[a-z]+/gm)
+    .match(/^ {2}(?!help|region)[a-z][a-z-]*/gm)
     .map((name) => name.trim());
   expect(commands).toEqual(expect.arrayContaining(["init", "serve", "apply", "doctor"]));
   for (const name of commands) {

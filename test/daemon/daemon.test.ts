@@ -145,7 +145,7 @@ describe("a file with faults", () => {
     provider.batches.length = 0;
     stepClock(2_000_000);
     await run.settle("regions: [");
-    expect(provider.batches.flat()).toEqual(["brief.capability.r", "_region.r", "", "leased.capability.r"]);
+    expect(provider.batches.flat()).toEqual(["brief.capability.r", "", "_region.r", "leased.capability.r"]);
     expect(live()).toEqual(["another", "leased"]);
   });
 

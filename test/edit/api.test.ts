@@ -27,7 +27,7 @@ const prints = ({ keys }) => keys.map((key) => key.fingerprint);
 
 test("the package root exports the edits and the error, and nothing else", () => {
   expect(Object.keys(api).sort().join(" ")).toBe(
-    "RegionError addCapability addRegion importDocument listEntries prune restore revoke",
+    "RegionError addCapability addRegion extend importDocument listEntries prune removeKey restore revoke revokeMatching",
   );
 });
 
@@ -69,8 +69,8 @@ describe("add", () => {
   });
 
   test.each([
-    ["london1/api", {}, "entry_exists", /replace its key, or to rotate/],
-    ["LONDON1/Api", {}, "entry_exists", /"london1\/api"/],
+    ["prod/api", {}, "entry_exists", /replace its key, or to rotate/],
+    ["PROD/Api", {}, "entry_exists", /"prod\/api"/],
     ["users/a@example.com", {}, "invalid_value", /is not REGION\/CAPABILITY/],
     ["a/b", { exp: "2020-01-01" }, "invalid_value", /has passed/],
     ["a/b", { exp: 2745532800 }, "invalid_value", /looks like seconds/],
@@ -144,9 +144,9 @@ describe("revoke and restore", () => {
     ["no final newline", (yaml) => Buffer.from(yaml.trimEnd())],
   ])("change one line of a file with %s", async (_, save) => {
     const file = fileOf(save(EXAMPLE));
-    await revoke(file, "london1/api");
+    await revoke(file, "prod/api");
     expect(readFileSync(file)).toEqual(save(REVOKED));
-    await restore(file, "london1/api");
+    await restore(file, "prod/api");
     expect(readFileSync(file)).toEqual(save(EXAMPLE));
   });
 
@@ -155,7 +155,7 @@ describe("revoke and restore", () => {
     chmodSync(join(folder, "real/file.yaml"), 0o660);
     const link = join(folder, "registry.yaml");
     symlinkSync("real/file.yaml", link);
-    await revoke(link, "london1/api");
+    await revoke(link, "prod/api");
     expect([lstatSync(link).isSymbolicLink(), statSync(link).mode & 0o777, text(link)]).toEqual([
       true,
       0o660,
@@ -171,11 +171,11 @@ describe("revoke and restore", () => {
   });
 
   test("name the file's own fault, or the nearest entry", async () => {
-    await expect(restore(fileOf(`${EXAMPLE}safty:\n`), "london1")).rejects.toThrow(
+    await expect(restore(fileOf(`${EXAMPLE}safty:\n`), "prod")).rejects.toThrow(
       /yaml:\d+:1: unknown key "safty"/,
     );
-    await expect(revoke(fileOf("regions: [\n"), "london1")).rejects.toThrow(/registry\.yaml:2:1: /);
-    await expect(revoke(fileOf(EXAMPLE), "london1/apu")).rejects.toThrow(/nearest name is "london1\/api"/);
+    await expect(revoke(fileOf("regions: [\n"), "prod")).rejects.toThrow(/registry\.yaml:2:1: /);
+    await expect(revoke(fileOf(EXAMPLE), "prod/apu")).rejects.toThrow(/nearest name is "prod\/api"/);
   });
 
   test("move an updated that the file gives", async () => {
@@ -225,14 +225,14 @@ test("twenty edits at once lose nothing, though one of them fails", async () => 
 
 test("an edit is refused if the file changed before it, or under it", async () => {
   const file = fileOf(EXAMPLE);
-  const stale = { revision: previewEdit(fileOf(`${EXAMPLE}# note\n`), revoking(["london1"])).revision() };
-  await expect(editRegistry(file, revoking(["london1"]), stale)).rejects.toMatchObject({
+  const stale = { revision: previewEdit(fileOf(`${EXAMPLE}# note\n`), revoking(["prod"])).revision() };
+  await expect(editRegistry(file, revoking(["prod"]), stale)).rejects.toMatchObject({
     code: "file_changed",
   });
   const raced = {
     apply(registry, context) {
       writeFileSync(file, HEAD);
-      return revoking(["london1"]).apply(registry, context);
+      return revoking(["prod"]).apply(registry, context);
     },
   };
   await expect(editRegistry(file, raced)).rejects.toMatchObject({ code: "file_changed" });

@@ -21,6 +21,9 @@ const PLAIN = [
   `\npublickey: ${JSON.stringify(KEYS[2])}`,
   `\npublickey: ${KEYS[3].split("\n")[1]}`,
   " { publickey_file: k.pub }",
+  `\nowner: Zoë O'Neil <zoe@example.com> # note\n${block(KEY)}`,
+  " { owner: payments team, exp: 2057-01-01, publickey_file: k.pub }",
+  `\nowner: "exp: soon, 李"\n${block(KEY)}`,
   ` {exp: 2745532800000, publickey: ${JSON.stringify(KEY)}} # note`,
 ];
 const OTHER = [
@@ -34,10 +37,15 @@ const OTHER = [
   " {\n  publickey_file: k.pub\n}",
 ];
 const FAULTY = [
+  `\nowner: "x active: false"\n${block(KEY)}`,
+  `\nowner: a: b\n${block(KEY)}`,
   `\nexpiers: 2057-01-01\n${block(KEY)}`,
   `\nexp: 2057-02-30\n${block(KEY)}`,
   `\n${block(KEY)}\npublickey_file: k.pub`,
   `\n${block(KEY.replace(/\n.*/, ""))}`,
+  `\n${block(KEY)}\n  active: false`,
+  `\n${block(KEY)}\n  # note\n  x: { publickey_file: k.pub }`,
+  `\npublickey: ${JSON.stringify(`${KEY}active: false`)}`,
   "\npublickey_file: gone.pub",
   "\nactive: true\nactive: true\npublickey_file: k.pub",
   "\npublickey_file: k.pub\n  deeper",
@@ -53,6 +61,11 @@ test.each(PLAIN.map((body, index) => [index, body]))("plain form %i is left out,
   const excerpt = excerptOf(text, fileOf(HEAD), 0, new Set());
   expect(excerpt.omitted).toMatchObject([{ region: "a", capabilities: [{ name: "x" }, { name: "y" }] }]);
   expect(excerpt.expand(excerpt.text)).toBe(text);
+});
+
+test.each(["*name ", "<<"])("nothing is left out under the key %s, which is not a region's name", (key) => {
+  const text = `${HEAD}x-name: &name a\nregions:\n  ${key}:\n    capabilities:\n${entry("x", PLAIN[0])}`;
+  expect(excerptOf(text, fileOf(HEAD), 0, new Set()).omitted).toEqual([]);
 });
 
 test("an edit through an excerpt gives what an edit of the whole file gives", () => {

@@ -3,15 +3,12 @@ import { addCapability, restore, revoke } from "../../src/index.js";
 import { RegistryLoader } from "../../src/registry/load.js";
 import { runCommand } from "../support/command.js";
 import { BALLAST, fileOf, HEAD, text } from "../support/editing.js";
-import { KEY } from "../support/registry.js";
+import { KEY, revokedIn as revokedIds } from "../support/registry.js";
 
 const K = "publickey_file: k.pub";
 const region = (...lines) => `  a:\n    capabilities:\n${lines.map((line) => `      ${line}\n`).join("")}`;
 const revokedIn = (file) =>
-  new RegistryLoader(file)
-    .load()
-    .partial.entries.filter(({ revoked }) => revoked)
-    .map(({ id }) => id.toLowerCase());
+  revokedIds(new RegistryLoader(file).load().registry).map((id) => id.toLowerCase());
 
 describe.each([
   ["a small file", ""],
@@ -27,7 +24,7 @@ describe.each([
     ["a second document", `${region(`s1: { ${K} }`)}---\nnote: x\n`, /second document/],
     ["an alias without an anchor", region(`s1: { ${K} }`, "other: *gone"), /no anchor/],
     ["a misspelt active of its own", region(`s1: { actve: true, ${K} }`), /actve/],
-    ["two active lines", region(`s1: { active: false, active: true, ${K} }`), /already given/],
+    ["two active lines", region(`s1: { active: true, active: false, ${K} }`), /already given/],
     ["a twin", region(`s1: { ${K} }`, `s1: { active: true, ${K} }`), /already given/],
     ["a revoked twin", region(`s1: { active: false, ${K} }`, `s1: { ${K} }`), /already given/],
     ["a twin in other letters", region(`S1: { ${K} }`, `s1: { ${K} }`), /only by case/],

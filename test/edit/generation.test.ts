@@ -29,13 +29,31 @@ test("replacing a key raises it; adding a key, or giving the same one again, doe
   expect((await put(file, KEY)).generation).toBe(2);
 });
 
-test.each(["k.pub", "gone.pub"])(
-  "replacing the key file %s raises it, and a revoked entry stays revoked",
-  async (name) => {
-    const file = fileOf(HEAD + FINAL + regions("active: false, ").replace("k.pub", name));
-    expect(await put(file, KEY)).toMatchObject({ state: "revoked", generation: 1 });
-  },
-);
+test.each([
+  ["the same key", "k.pub", KEY, undefined],
+  ["another key", "k.pub", OTHER, 1],
+  ["an unknown key", "gone.pub", KEY, 1],
+])("replacing a key file that holds %s leaves a revoked entry revoked", async (_, name, key, generation) => {
+  const file = fileOf(HEAD + FINAL + regions("active: false, ").replace("k.pub", name));
+  const entry = await put(file, key);
+  expect([entry.state, entry.generation]).toEqual(["revoked", generation]);
+});
+
+test("add --replace says why a key file that has the key already raises no generation", async () => {
+  const file = fileOf(HEAD + FINAL + regions());
+  const { stderr } = await runCommand(["add", "a/b", "-f", file, "--replace", `--publickey=${KEY}`]);
+  expect(stderr).toMatch(/already holds this key, so its generation stays/);
+  expect(await generations(file)).toEqual([0, 0]);
+});
+
+test("revoke takes a generation, also for an entry that is revoked already, and never lowers it", async () => {
+  const file = fileOf(HEAD + FINAL + regions("active: false, "));
+  const run = (generation) => runCommand(["revoke", "a/b", "-f", file, "--generation", generation]);
+  expect((await run("3")).stdout).toBe("Revoked a/b (generation 3).\n");
+  expect((await run("2")).stdout).toBe("a/b was already revoked.\n");
+  expect(await revoke(file, "a/b", { generation: 5 })).toMatchObject({ state: "revoked", generation: 5 });
+  await expect(revoke(file, "a/b", { generation: -1 })).rejects.toMatchObject({ code: "invalid_value" });
+});
 
 test("without the setting, no edit writes a generation unless it is given one", async () => {
   const file = fileOf(HEAD + regions("active: false, "));

@@ -5,7 +5,7 @@ import { previewEdit } from "../../src/edit/file.js";
 import { pruning } from "../../src/edit/prune.js";
 import { restoring, revoking } from "../../src/edit/revoke.js";
 import { addCapability, addRegion, importDocument, prune, restore, revoke } from "../../src/index.js";
-import { loadRegistry } from "../../src/registry/load.js";
+import { loadRegistry, RegistryLoader } from "../../src/registry/load.js";
 import { runCommand } from "../support/command.js";
 import { BALLAST, FINAL, fileOf, HEAD, states, text } from "../support/editing.js";
 import { KEY } from "../support/registry.js";
@@ -94,7 +94,7 @@ describe.each([
   });
 });
 
-describe("a region that is spread over files is valid after every write", () => {
+describe("a region that is spread over files is never live too early", () => {
   /** The region after each write of an edit, as if the process had died there. */
   function afterEachWrite(settings, edit) {
     const { file } = setUp(
@@ -102,45 +102,36 @@ describe("a region that is spread over files is valid after every write", () => 
     );
     return previewEdit(file, edit).writes.map(({ path, bytes }) => {
       writeFileSync(path, bytes);
-      const [{ active, generation = 0, exp }] = loadRegistry(file).registry.regions;
-      return [active ? "active" : "revoked", generation, exp && new Date(exp).getUTCFullYear()]
+      const [{ active, generation = 0, revocation, exp }] = new RegistryLoader(file).load().registry.regions;
+      return [
+        active ? "active" : "revoked",
+        revocation?.generation ?? generation,
+        exp && new Date(exp).getUTCFullYear(),
+      ]
         .join(" ")
         .trim();
     });
   }
 
   test.each([
-    [
-      [[], [], []],
-      ["revoked 0", "revoked 0", "revoked 0"],
-    ],
-    [
-      [[], ["active: true"]],
-      ["revoked 0", "revoked 0"],
-    ],
-    [
-      [["active: true"], ["active: yes"]],
-      ["active 0", "revoked 0", "revoked 0"],
-    ],
-    [
-      [["updated: 2020-01-01"], ["updated: 2020-01-01"]],
-      ["active 0", "revoked 0", "revoked 0"],
-    ],
-  ])("of revoke, with %j", (settings, expected) => {
-    expect(afterEachWrite(settings, revoking(["a"]))).toEqual(expected);
+    [[[], [], []], 1],
+    [[[], ["active: true"]], 2],
+    [[["active: true"], ["active: yes"]], 3],
+    [[["updated: 2020-01-01"], ["updated: 2020-01-01"]], 3],
+  ])("the first write of revoke revokes it, with %j", (settings, writes) => {
+    expect(afterEachWrite(settings, revoking(["a"]))).toEqual(Array(writes).fill("revoked 0"));
   });
 
-  test("of restore, which raises the generation only once the region is active", () => {
+  test("restore leaves the revocation at its old generation until the last write", () => {
     const both = ["active: false", "generation: 2", "exp: 2050-01-01"];
     expect(afterEachWrite([both, both], restoring("a", { exp: "2060-01-01" }))).toEqual([
-      "revoked 2 2050",
-      "active 2 2050",
-      "active 3 2060",
+      "revoked 2 2060",
+      "revoked 2 2060",
       "active 3 2060",
     ]);
   });
 
-  test("of prune, and no capability outlives the region's expiry", () => {
+  test("under prune, no capability outlives the region's expiry", () => {
     const { file } = setUp({ t0: part("a", "x", "exp: 2020-01-01"), t1: part("a", "y"), t2: part("a", "z") });
     const { writes } = previewEdit(file, pruning);
     const published = writes.map(({ path, bytes }) => {
@@ -177,7 +168,7 @@ test("the commands name the file that they change", async () => {
   expect((await run("add b/y --publickey k.pub --into teams/b.yaml")).stderr).toMatch(
     /^Wrote .*teams\/b\.yaml\.$/m,
   );
-  expect((await run("list")).stdout).toMatch(/b\/y .*\n.*\na\/x /);
+  expect((await run("list")).stdout).toMatch(/^b\/y .* teams\/b\.yaml$/m);
 });
 
 test("in a very large registry, revoke searches unrelated files only for its entry and its key", async () => {

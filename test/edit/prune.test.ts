@@ -80,3 +80,10 @@ test("pruning an expired region before either edit is published does not hold it
   });
   expect([steps.filter(({ action }) => action === "withdraw").length, held]).toEqual([11, []]);
 });
+
+test("an expired entry whose key has swallowed a revocation is not pruned", async () => {
+  const publickey = `${KEY}active: false\n`;
+  await expect(prune(fileOf(registryYaml({ a: { b: { ...OLD, publickey } } })))).rejects.toThrow(
+    /inside the text/,
+  );
+});

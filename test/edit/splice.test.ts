@@ -105,8 +105,54 @@ test.each([
   expect(edit(before, patch)).toBe(after);
 });
 
+test.each([
+  [
+    "goes before a key's tag",
+    "s: &s { k: 1 }\na: {!!merge <<: *s}\n",
+    REVOKE,
+    "s: &s { k: 1 }\na: {active: false, !!merge <<: *s}\n",
+  ],
+  [
+    "goes before an explicit key and its anchor",
+    'a: {\n  ? &n !!str "k"\n  : !!str "1",\n}\n',
+    REVOKE,
+    'a: {\n  active: false,\n  ? &n !!str "k"\n  : !!str "1",\n}\n',
+  ],
+  [
+    "deletes a key with its tag, and leaves the next one's",
+    "a: {!!str active: no, ? !!str k : 1, &n x: 2}\n",
+    { a: { active: undefined, x: undefined } },
+    "a: {? !!str k : 1}\n",
+  ],
+  [
+    "keeps the tabs of JSON",
+    '{\n\t"a": {\n\t\t"x": 1\n\t}\n}',
+    { a: { active: "false", k: "l\n" } },
+    '{\n\t"a": {\n\t\t"active": false,\n\t\t"x": 1,\n\t\t"k": "l\\n"\n\t}\n}',
+  ],
+  ["sets the value of an explicit key", "a:\n  ? active\n  : yes\n", REVOKE, "a:\n  ? active\n  : false\n"],
+  ["gives an explicit key a value", "? a # new\nb:\n", REVOKE, "? a # new\n:\n  active: false\nb:\n"],
+  ["opens the line of an explicit key's colon", "? a\n: x: 1\n", REVOKE, "? a\n:\n  active: false\n  x: 1\n"],
+  [
+    "deletes the pair on that line",
+    "? a\n: active: no\n  x: 1\n",
+    { a: { active: undefined } },
+    "? a\n:\n  x: 1\n",
+  ],
+  ["keeps an alias as a key", "n: &n active\na:\n  *n : yes\n", REVOKE, "n: &n active\na:\n  *n : false\n"],
+  [
+    "fills a tagged null",
+    "a: !!null |-\n  null\nb: !!null\n",
+    { ...REVOKE, b: { x: "y" } },
+    "a:\n  active: false\nb:\n  x: y\n",
+  ],
+])("in YAML as tools write it, a change %s", (_, before, patch, after) => {
+  expect(edit(before, patch)).toBe(after);
+});
+
 test("a splice that would mean something else is refused", () => {
-  expect(() => edit("r:\n  ? a\n  : x: 1\n", { r: REVOKE })).toThrow(/nothing was changed; make it by hand/);
+  const { intended } = propose(openDocument("a:\n"), toPatch(REVOKE));
+  expect(() => confirm({ intended, texts: ["a:\nactive: false\n"] }, "test.yaml")).toThrow("make it by hand");
 });
 
 function merge(value, patch) {

@@ -1,5 +1,6 @@
 import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, join, resolve } from "node:path";
+import { build } from "esbuild";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { listenHttp } from "../../src/http/listen.js";
 import {
@@ -137,6 +138,74 @@ describe.each([LIGHT, FULL])("%s", (name) => {
     await compile(projects[name], await write(file, head), options);
     expect(await node(projects[name], file.replace(/ts$/, "js"))).toBe(VERIFIED);
   });
+});
+
+test.each([
+  [
+    "first.mts",
+    FULL,
+    `true true
+true london1/api {"invoice":42}
+token_replayed
+${'200 true london1/api {"invoice":42}\n'.repeat(3)}401 {"ok":false,"code":"token_missing"}
+true london1/api {"invoice":42} token_missing
+true prod/api null
+`,
+  ],
+  ["second.cts", LIGHT, 'api token_replayed\n3\n{"ok":false,"code":"not_allowed"}\n'],
+])("%s, written against a released client, compiles and runs unchanged", async (file, name, output) => {
+  const listed = await dnsRegistry();
+  const whoami = { id: "london1", capability: "api", registry: listed.url, privatekey: CALLER.privateKey };
+  cpSync(join("test/fixtures/released-programs", file), join(projects[name], file));
+  await compile(projects[name], file, "--module node16 --exactOptionalPropertyTypes");
+  const given = JSON.stringify({ whoami, registry: listed.accepted() });
+  expect(await node(projects[name], file.replace(/ts$/, "js"), given)).toBe(output);
+});
+
+test("a Worker signs and verifies in Cloudflare's workerd", async () => {
+  const whoami = {
+    id: "london1",
+    capability: "api",
+    registry: "local://test",
+    privatekey: CALLER.privateKey,
+  };
+  const data = { regions: [signed(regionClaims())], capabilities: [signed(capabilityClaims())] };
+  const settings = {
+    whoami,
+    acceptable_registries: [{ url: whoami.registry, publickey: AUTHORITY.publicKey, data }],
+  };
+  const contents = `import { Regions } from "${LIGHT}";
+    export default {
+      async test() {
+        const regions = Regions(${JSON.stringify(settings)});
+        const request = new Request("http://localhost/", { method: "POST", body: await regions.sign() });
+        const answer = await regions.authenticate(request, { allow: ["london1/api"] });
+        console.log(answer.status ?? answer.capability);
+      },
+    };`;
+  const cwd = await install(["workerd@1.20261211.1"]);
+  const stdin = { contents, resolveDir: projects[LIGHT] };
+  await build({ stdin, bundle: true, platform: "node", format: "esm", outfile: join(cwd, "worker.mjs") });
+  writeFileSync(
+    join(cwd, "worker.capnp"),
+    `using Workerd = import "/workerd/workerd.capnp";
+    const config :Workerd.Config = (services = [(name = "main", worker = (
+      modules = [(name = "worker.mjs", esModule = embed "worker.mjs")],
+      compatibilityDate = "2026-06-01", compatibilityFlags = ["nodejs_compat"]))]);`,
+  );
+  expect(await succeed(cwd, join(cwd, "node_modules/.bin/workerd"), "test", "worker.capnp")).toBe("api\n");
+});
+
+test("the TypeScript on the light package's page compiles, with a key outside the process too", async () => {
+  const [[server], [typed]] = ["js", "ts"].map((language) => codeBlocks("clients/node/README.md", language));
+  const outside = `import type { ExternalIdentity, Settings } from "${LIGHT}";
+    const whoami = { id: "", capability: "", registry: "", publickey: "" };
+    const settings: Settings<ExternalIdentity> = { whoami: { ...whoami, sign: async (bytes) => bytes } };
+    Regions(settings);
+    Regions({ whoami: { ...whoami, sign: async (bytes) => Buffer.from(bytes) } });`;
+  const setUp = server.slice(0, server.indexOf("createServer(("));
+  writeFileSync(join(projects[LIGHT], "server.mts"), setUp + typed + outside);
+  await compile(projects[LIGHT], "server.mts", "--module node16 --noEmit");
 });
 
 test("the library that edits a registry can be compiled from CommonJS, and bundled", async () => {

@@ -39,8 +39,9 @@ test("a healthy registry passes every check", async () => {
   const { code, findings, troubles } = await doctor(yaml, ...args);
   expect({ code, troubles }).toEqual({ code: 0, troubles: [] });
   expect(findings.map(({ check }) => check).join(" ")).toBe(
-    "delegation reachability serials entries entries negative_ttl expiry",
+    "delegation reachability serials entries entries negative_ttl expiry dnssec",
   );
+  expect(findings.at(-1).message).toMatch(/^london1\/c0 has no DNSSEC signature/);
   expect(findings[0].message).toBe(`${NAME} is in the zone ${NAME}, served by ns1.${NAME}`);
   expect(findings[4].message).toMatch(/^the resolver .* agrees with the file on 153 entries/);
 });
@@ -115,4 +116,28 @@ test("a copy with an old serial and a lapsed lease is found", async () => {
   expect(code).toBe(1);
   expect(troubles).toContain(`error: ${nsd.resolver}: past the end of the lease: r, r/api`);
   expect(troubles.join()).toContain(`the serials differ: ${nsd.resolver} has 7`);
+});
+
+test("one entry is asked for at the name server and the resolver, though a team's file has faults", async () => {
+  const { args } = await world();
+  const yaml = registryYaml(
+    { ...REGIONS, staff: { fresh: {} } },
+    { nameservers: NAMESERVERS },
+    { include: [{ path: "video.yaml", owns: ["video"] }] },
+  );
+  const live = await doctor(yaml, "paris1/api", ...args);
+  expect(live).toMatchObject({
+    code: 0,
+    troubles: [expect.stringMatching(/^warning: .*faults.*video\.yaml/)],
+  });
+  expect(live.findings[0].message).toMatch(
+    /^paris1\/api is live with key \w{16} \(asked ns1.*, the resolver/,
+  );
+  // The resolver is not asked, as it would remember that the name is absent.
+  expect((await doctor(yaml, "staff/fresh", ...args)).troubles[0]).toMatch(
+    /but not in DNS \(asked ns1[^,]*$/,
+  );
+  expect((await doctor(yaml, ...args)).troubles).toContainEqual(
+    expect.stringMatching(/missing: staff, staff\/fresh$/),
+  );
 });

@@ -4,12 +4,12 @@ import { mkdirSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSy
 import { dirname, join } from "node:path";
 import { chromium } from "playwright-core";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
-import { parse } from "yaml";
+import { parse, stringify } from "yaml";
 import { fingerprint, generateKeyPair } from "../../src/records/keys.js";
 import { started } from "../support/hosted.js";
 import { startManager } from "../support/manager.js";
 import { run, runCli } from "../support/process.js";
-import { KEY, many, NAME, registryYaml, SIGNER } from "../support/registry.js";
+import { KEY, many, NAME, regionsOf, registryYaml, SIGNER } from "../support/registry.js";
 import { FakeRoute53 } from "../support/route53/fake.js";
 import { scratch } from "../support/scratch.js";
 import { registryFolder, replaceRegistry, startServe } from "../support/serve.js";
@@ -270,7 +270,11 @@ test("the reviewed plan is published, a changed one is not, and held removals ne
   await sees("In step");
   expect(await cli("plan", "--check")).toBe(0);
 
-  replaceRegistry(folder, yaml({ a: { c0: { active: false } } }));
+  // The guard would not hold entries that have the revoked entry's key.
+  replaceRegistry(
+    folder,
+    yaml({ a: { c0: { active: false, publickey: generateKeyPair("p256").publicKey } } }),
+  );
   await sees("7 removals held");
   await page.getByLabel("I mean to remove these").check();
   // Someone else publishes in between, so what is on the page is no longer the plan.
@@ -287,6 +291,15 @@ test("the reviewed plan is published, a changed one is not, and held removals ne
   replaceRegistry(folder, yaml({ a: { fresh: {} } }));
   await sees("there is no signing key");
   expect(await button("Publish 1 change").isDisabled()).toBe(true);
+  await sees(`key ${fingerprint(KEY)}, never expires, in registry.yaml`);
+
+  const next = generateKeyPair("p521");
+  writeFileSync(join(folder, "keys/registry.key"), next.privateKey);
+  replaceRegistry(folder, registryYaml({ a: { fresh: {} } }, { publickey: next.publicKey }, TARGETS));
+  await sees(`from a key that this file does not list to ${fingerprint(next.publicKey)}`);
+  await page.getByLabel("I mean to change the signing key").check();
+  await press("Publish 2 changes");
+  await sees("In step");
 });
 
 test("with another team's file broken and no signing key, a revocation is made and published", async () => {
@@ -306,7 +319,7 @@ test("with another team's file broken and no signing key, a revocation is made a
   rmSync(join(folder, "keys/registry.key"));
 
   const { page, press, go, sees, closed } = await visit(folder, { env: fake.env });
-  await sees("You can still revoke");
+  await sees("Only the 2 frozen entries must wait");
   await press("Revoke london1/api");
   await sees("Other faults remain.");
   await press("Revoke");
@@ -315,7 +328,7 @@ test("with another team's file broken and no signing key, a revocation is made a
   await go("Targets");
   await sees("leaves a marker at generation 1");
   await press("Publish 1 change");
-  await sees("No revocations pending");
+  await sees("Nothing to publish");
   expect(fake.values(`api.capability.london1.${NAME}`)).toEqual([]);
 
   // An older copy of both files comes back, and so does the key.
@@ -357,6 +370,75 @@ test("the enrol page's command is pasted into the form, for a first passkey and 
   });
 });
 
+test("a leaver is found by owner, file and pasted key, and entries are extended and revoked together", async () => {
+  const [laptop, spare] = [generateKeyPair("p521"), generateKeyPair("ed25519")];
+  const owner = "<b>video</b> lead";
+  const exp = "2057-01-01";
+  const team = (regions) => stringify({ regions: regionsOf(regions) });
+  const include = ["prod", "staff", "video"].map((name) => ({ path: `teams/${name}.yaml`, owns: [name] }));
+  const folder = registryFolder(registryYaml({}, {}, { include }), {
+    "teams/prod.yaml": team({ prod: { api: { exp }, billing: { owner, publickey: laptop.publicKey } } }),
+    "teams/staff.yaml": team({
+      staff: {
+        k7f3q9: { owner, exp, publickey: [laptop.publicKey, spare.publicKey] },
+        gone: { active: false, exp },
+      },
+    }),
+    "teams/video.yaml": team({ video: { cdn: { expiers: exp } } }),
+  });
+  const context = { viewport: { width: 390, height: 800 } };
+  const { page, press, fill, sees, sent, closed } = await visit(folder, { context });
+  const rows = () => page.locator(".capability th button").allTextContents();
+  const listed = (name) =>
+    parse(readFileSync(join(folder, `teams/${name}.yaml`), "utf8")).regions[name].capabilities;
+
+  const { privateKey, publicKey } = laptop;
+  for (const [query, found] of [
+    ["teams/VIDEO.yaml", ["cdn"]],
+    [privateKey, ["billing", "k7f3q9"]],
+    [JSON.stringify(createPublicKey(spare.publicKey).export({ format: "jwk" })), ["k7f3q9"]],
+    [publicKey, ["billing", "k7f3q9"]],
+    [spare.privateKey, ["k7f3q9"]],
+    [fingerprint(publicKey).toUpperCase().padEnd(64, "0"), ["billing", "k7f3q9"]],
+    ["staff", ["k7f3q9", "gone"]],
+  ]) {
+    await fill("Search", query);
+    await expect.poll(rows).toEqual(found);
+  }
+  expect(sent.join()).not.toContain(privateKey.split("\n")[2]);
+
+  await page.getByLabel("Select all that match").check();
+  await press("Extend selected");
+  await fill("New expiry", "2058-01-01");
+  await press("Review change");
+  await page.getByRole("status").getByText("staff/gone").waitFor();
+  await press("Save");
+  await closed();
+  expect(listed("staff")).toMatchObject({
+    k7f3q9: { exp: expect.stringMatching(/^2058/) },
+    gone: { active: false, exp },
+  });
+
+  await press("staff/k7f3q9");
+  await page.getByRole("definition").getByText("teams/staff.yaml").waitFor();
+  await press(`Remove key ${fingerprint(spare.publicKey)}`);
+  await press("Save");
+  await expect.poll(() => [listed("staff").k7f3q9.publickey].flat()).toEqual([publicKey]);
+  await expect.poll(() => page.getByRole("dialog").count()).toBe(1);
+  await press("Close");
+
+  await fill("Search", owner);
+  await page.getByLabel("Select all that match").check();
+  await press("Revoke selected");
+  await sees("prod/billing, staff/k7f3q9");
+  await press("Revoke");
+  await closed();
+  expect([listed("prod").billing.active, listed("staff").k7f3q9.active]).toEqual([false, false]);
+  expect(await page.locator("main b").count()).toBe(0);
+  await press("Revoke prod");
+  await sees("Revoke prod and its 1 active capability");
+});
+
 test("10,000 entries are searched and filtered without drawing them all, in a narrow dark window", async () => {
   const soon = { exp: new Date(Date.now() + 86_400_000).toISOString() };
   const folder = registryFolder(registryYaml({ users: many(9998), other: { ["w".repeat(63)]: soon } }));
@@ -367,7 +449,10 @@ test("10,000 entries are searched and filtered without drawing them all, in a na
     page.evaluate(() =>
       [...document.querySelectorAll("html, dialog")].some((each) => each.scrollWidth > each.clientWidth),
     );
-  await sees("100 of 10,001 rows");
+  await sees("w".repeat(63));
+  await press("Show all 9,998 in users");
+  await sees("100 of 9,999 rows");
+  await page.getByLabel("Show region").selectOption("");
   await fill("Search", "C9997");
   await expect.poll(names).toEqual(["users", "c9997"]);
   await fill("Search", "");

@@ -154,7 +154,10 @@ describe("KMS", () => {
   test("after its alias is moved, a key signs nothing more, and a revocation still goes out", async () => {
     const AliasName = "alias/registry";
     await kms.send(new CreateAliasCommand({ AliasName, TargetKeyId: (await newKey()).KeyId }));
-    const { run, succeed, verified } = await registryWith(AliasName, { AWS_REGION: moto.access.region });
+    const { cwd, run, succeed, verified } = await registryWith(AliasName, { AWS_REGION: moto.access.region });
+    expect(readFileSync(join(cwd, "registry.yaml"), "utf8")).toMatch(
+      `awskms:///arn:aws:kms:${moto.access.region}:`,
+    );
     await succeed("add", "london1/api", "--publickey", "api.pub");
     await succeed("apply");
     expect(await verified(API)).toHaveLength(1);

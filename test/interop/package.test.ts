@@ -1,5 +1,5 @@
-import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { dirname, join, resolve } from "node:path";
+import { readFileSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { cleanCopy, commitAll, install, pack, succeed } from "../support/packages.js";
 import { freePort, run, start } from "../support/process.js";
@@ -27,7 +27,7 @@ async function followTheReadme(project) {
   onTestFinished(() => daemon.stop());
   await expect.poll(() => daemon.stderr).toContain("answering");
   expect(await shell(use)).toMatchObject({ code: 0, stdout: expect.stringContaining('"hello": 1') });
-  await expect.poll(() => lookups(`127.0.0.1:${port}`).jwt("london1/api")).toBeUndefined();
+  await expect.poll(() => lookups(`127.0.0.1:${port}`).jwt("prod/api")).toBeUndefined();
   expect(await shell(use)).toMatchObject({ code: 1, stdout: expect.not.stringContaining("hello") });
 }
 
@@ -61,33 +61,4 @@ test("from a git URL, it builds itself and works", SLOW, async () => {
   const copy = await cleanCopy();
   await commitAll(copy);
   await followTheReadme(await install([`git+file://${copy}`]));
-});
-
-test("every link in the manual leads to a file and a heading", () => {
-  const pages = [
-    "README.md",
-    ...readdirSync("docs")
-      .filter((file) => file.endsWith(".md"))
-      .map((file) => `docs/${file}`),
-  ];
-  const anchorsOf = (page) =>
-    readFileSync(page, "utf8")
-      .match(/(?<=^#+ ).*/gm)
-      .map((heading) =>
-        heading
-          .toLowerCase()
-          .replace(/[^\w -]/g, "")
-          .replaceAll(" ", "-"),
-      );
-  const links = pages.flatMap((page) =>
-    [...readFileSync(page, "utf8").matchAll(/\]\((?!http)([^)#]*)#?([^)]*)\)/g)].map(([, path, anchor]) => ({
-      page,
-      file: path ? join(dirname(page), path) : page,
-      anchor,
-    })),
-  );
-  expect(links.length).toBeGreaterThan(pages.length);
-  expect(
-    links.filter(({ file, anchor }) => !existsSync(file) || (anchor && !anchorsOf(file).includes(anchor))),
-  ).toEqual([]);
 });

@@ -8,7 +8,7 @@ import { scratch } from "../support/scratch.js";
 
 // The store and Redis's settings are read from the manual, and run as they are printed there.
 
-const PAGE = "docs/client.md";
+const PAGE = "docs/reference/client.md";
 const STORE = codeBlocks(PAGE, "js").find((code) => code.includes("createClient"));
 const [REDIS_CONF] = codeBlocks(PAGE, "conf");
 

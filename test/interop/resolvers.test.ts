@@ -29,8 +29,8 @@ test("the README's dig line gets the example's entry, and Unbound gets the same"
   const serve = await startServe(folder);
   const line = /^dig .*$/m.exec(readFileSync("README.md", "utf8"))[0].replace("1053", String(serve.port));
   const jwt = (await run("sh", ["-c", line])).stdout.replace(/["\s]/g, "");
-  expect(decodeEntry(jwt)).toMatchObject({ region_id: "london1", capability: "api", iss: NAME });
-  expect(await (await startUnbound(serve)).jwt("london1/api")).toBe(jwt);
+  expect(decodeEntry(jwt)).toMatchObject({ region_id: "prod", capability: "api", iss: NAME });
+  expect(await (await startUnbound(serve)).jwt("prod/api")).toBe(jwt);
 });
 
 test("Unbound resolves a 40-region apex, and sees a revocation and a new entry after the TTL", async () => {

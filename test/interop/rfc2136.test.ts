@@ -1,26 +1,26 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from "vitest";
-import { Rfc2136 } from "../../providers/rfc2136/provider.js";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { Uncertain } from "../../src/provider.js";
 import { create, never } from "../support/changes.js";
-import { runCommand } from "../support/command.js";
 import { providerContract } from "../support/contract.js";
-import { dig, documented, startNameserver } from "../support/nameservers.js";
-import { freePort, runCli } from "../support/process.js";
+import { dig } from "../support/nameservers.js";
+import {
+  commandsFor,
+  EMPTY_ZONE,
+  OWN_TSIG,
+  openRfc2136,
+  recipe,
+  startPrimary,
+  transferred,
+} from "../support/primaries.js";
+import { runCli } from "../support/process.js";
 import { opened, publisher } from "../support/publisher.js";
 import { KEY, many, NAME, registryYaml, SIGNER } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
-import { startTxtServer } from "../support/txt-server.js";
 
-const ZONE = String.raw`
-$ORIGIN example.com.
-$TTL 300
-@ SOA ns hostmaster 1 3600 600 86400 60
-@ NS ns
-ns A 127.0.0.1
-www A 192.0.2.1
+const ZONE = String.raw`${EMPTY_ZONE}www A 192.0.2.1
 sub NS ns.example.net.
 registry MX 10 www
 registry TXT "v=spf1 " "-all"
@@ -29,54 +29,22 @@ a\.b.registry TXT "a dot in a label"
 web.capability.london1.registry A 192.0.2.2
 api.capability.london1.aliased.registry CNAME www
 `;
-const TSIG = {
-  algorithm: "hmac-sha256",
-  name: "region-registry",
-  secret: randomBytes(32).toString("base64"),
-};
-const OWN_TSIG = Object.values(TSIG).join(":");
 const REGIONS = { london1: { api: {}, web: {} } };
 
 describe.each(["BIND", "Knot"])("%s", (kind) => {
   let primary;
   let stop;
   beforeAll(async () => {
-    primary = await startNameserver(kind, documented("rfc2136", kind).replace("SECRET", TSIG.secret), {
-      files: { "example.com.zone": ZONE },
+    primary = await startPrimary(kind, ZONE, {
       cleanUp: (given) => {
         stop = given;
       },
     });
-    await vi.waitFor(() => primary.txt(NAME), 30_000);
   });
   afterAll(() => stop());
 
   const newName = () => `${randomBytes(4).toString("hex")}.${NAME}`;
-  const open = (name, { port = primary.port, zone = "example.com", key = {}, deadline = 30_000 } = {}) =>
-    new Rfc2136(
-      { zone, server: { host: "127.0.0.1", port } },
-      name,
-      { ...TSIG, ...key },
-      { backoff: 1, deadline },
-    );
-
-  /** The zone's records as dig sees them, less their TTLs and the SOA. */
-  async function transfer() {
-    const lines = await dig(
-      primary.port,
-      "-y",
-      OWN_TSIG,
-      "+noall",
-      "+answer",
-      "+nottlid",
-      "example.com",
-      "AXFR",
-    );
-    return lines
-      .split("\n")
-      .filter((line) => !/\sSOA\s/.test(line))
-      .sort();
-  }
+  const open = (name, { port = primary.port, ...settings } = {}) => openRfc2136(port, name, settings);
 
   /** Passes connections on to the server. `spoil` gets the replies to the one of this number, from 1. */
   async function relay(spoilt, spoil) {
@@ -115,7 +83,7 @@ describe.each(["BIND", "Knot"])("%s", (kind) => {
       "revoked.yaml": registryYaml({ london1: { $: { active: false } } }, {}, { targets }),
     });
     const cli = (...args) => runCli(args, { cwd, env: { OWN_TSIG } });
-    const before = await transfer();
+    const before = await transferred(primary);
     expect(before.join("\n")).toContain(String.raw`"caf\233" ""`);
 
     const unset = await runCli(["apply"], { cwd });
@@ -128,7 +96,7 @@ describe.each(["BIND", "Knot"])("%s", (kind) => {
     expect(opened(text)).toMatchObject({ publickey: KEY });
     expect(await cli("plan", "--check")).toMatchObject({ code: 0 });
     expect(await cli("apply", "-f", "revoked.yaml")).toMatchObject({ code: 0 });
-    expect(await transfer()).toEqual(before);
+    expect(await transferred(primary)).toEqual(before);
   });
 
   test("a CNAME in the way is named, and one that appears after the read is not taken for success", async () => {
@@ -171,75 +139,52 @@ describe.each(["BIND", "Knot"])("%s", (kind) => {
     expect((await open(NAME).read(never)).delegations).toEqual([]);
   });
 
-  /** A folder whose registry is published to this server, and a function that runs commands there. */
-  function folder(server, name, files = {}) {
-    const targets = {
-      own: { provider: "rfc2136", zone: "example.com", server: server.resolver, tsig_env: "OWN_TSIG" },
-    };
-    const yaml = (regions) => registryYaml(regions, { name, apex: false }, { targets });
-    const registries = Object.entries(files).map(([file, regions]) => [file, yaml(regions)]);
-    const cwd = scratch({ "keys/registry.key": SIGNER.privateKey, ...Object.fromEntries(registries) });
-    return (...args) => runCommand(args, { cwd, env: { OWN_TSIG: `\ufeff"${OWN_TSIG}"\r\n` } });
-  }
-
-  async function ownServer(config, zone, options = {}) {
-    const server = await startNameserver(kind, config.replace("SECRET", TSIG.secret), {
-      files: { "example.com.zone": zone },
-      ...options,
+  test("a transfer that is refused stops no revocation", async () => {
+    const config = recipe(kind)
+      .replace(/allow-transfer .*/, "allow-transfer { none; };")
+      .replace("registry-transfer, ", "");
+    const server = await startPrimary(kind, `${EMPTY_ZONE}api.capability.london1.registry TXT "old"\n`, {
+      config,
     });
-    await vi.waitFor(() => server.txt(NAME), 30_000);
-    return server;
-  }
+    expect(await commandsFor(server)({ london1: { api: { active: false } } }, "apply")).toMatchObject({
+      code: 1,
+      stdout: expect.stringContaining("Until the zone can be transferred"),
+    });
+    expect(await server.jwt("london1/api")).toBeUndefined();
+  });
 
   test("a key that may update one region revokes and adds there, though the others are denied", async () => {
-    const narrowed = documented("rfc2136", kind).replace(`${NAME}.`, `london1.${NAME}.`);
+    const config = recipe(kind).replace(`${NAME}.`, `london1.${NAME}.`);
     // Records that a wider key left behind: they are to be withdrawn, and sort before the allowed ones.
     const denied = Object.keys(many(60)).map((id) => `${id}.capability.athens1.registry TXT "old"\n`);
-    const server = await ownServer(narrowed, ZONE + denied.join(""));
-    const cli = folder(server, NAME, {
-      "before.yaml": { london1: { api: {}, web: {} } },
-      "after.yaml": {
-        athens1: { $: { active: false } },
-        london1: { api: { active: false }, web: {}, zone: {} },
-        paris1: { api: {} },
-      },
-    });
+    const server = await startPrimary(kind, ZONE + denied.join(""), { config });
+    const cli = commandsFor(server, { apex: false });
+    const after = {
+      athens1: { $: { active: false } },
+      london1: { api: { active: false }, web: {}, zone: {} },
+      paris1: { api: {} },
+    };
     const held = async (id) =>
       (await dig(server.port, "+short", `${id}.capability.london1.${NAME}`, "TXT")) !== "";
-    await cli("apply", "-f", "before.yaml");
+    await cli(REGIONS, "apply");
     expect([await held("api"), await held("zone")]).toEqual([true, false]);
-    expect(await cli("apply", "-f", "after.yaml")).toMatchObject({
+    expect(await cli(after, "apply")).toMatchObject({
       code: 1,
       stdout: expect.stringMatching(/was rejected.*let the key update TXT records/),
     });
     expect([await held("api"), await held("zone")]).toEqual([false, true]);
   });
 
-  test("--wait waits for each of the zone's name servers", async () => {
-    const port = await freePort();
-    const secondary = await startTxtServer(new Map(), { host: "127.0.0.2", port });
-    onTestFinished(secondary.close);
-    const server = await ownServer(documented("rfc2136", kind), `${ZONE}@ NS ns2\nns2 A 127.0.0.2\n`, {
-      port,
-    });
-    const cli = folder(server, NAME, {
-      "registry.yaml": { london1: { api: {} } },
-      "revoked.yaml": { london1: { api: { active: false } } },
-    });
-    const names = [`api.capability.london1.${NAME}`, `_region.london1.${NAME}`];
-
-    const finished = vi.fn((result) => result);
-    const applying = cli("apply", "--wait").then(finished);
-    await expect.poll(() => secondary.queries.length).toBeGreaterThan(names.length);
-    expect(finished).not.toHaveBeenCalled();
-    for (const name of names) secondary.records.set(name, await server.txt(name));
-    expect(await applying).toMatchObject({ code: 0 });
-
-    expect(await cli("apply", "-f", "revoked.yaml", "--wait", "--wait-timeout", "1s")).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining("ns2.example.com was not seen to serve the changes"),
-    });
-  });
+  test("takes 1,000 entries, and revokes one of them", async () => {
+    const server = await startPrimary(kind);
+    const cli = commandsFor(server);
+    expect(await cli({ london1: many(1000) }, "apply", "--wait")).toMatchObject({ code: 0 });
+    const entries = async () => (await transferred(server)).filter((line) => line.includes(".capability."));
+    expect(await entries()).toHaveLength(1000);
+    const revoked = { london1: { ...many(1000), c500: { active: false } } };
+    expect(await cli(revoked, "apply", "--wait")).toMatchObject({ code: 0 });
+    expect([(await entries()).length, await server.jwt("london1/c500")]).toEqual([999, undefined]);
+  }, 180_000);
 
   const flipped = (bytes) => Buffer.from(bytes.toString("latin1").replace("spf1", "spf2"), "latin1");
 
@@ -262,4 +207,27 @@ describe.each(["BIND", "Knot"])("%s", (kind) => {
     expect(connections()).toBe(3);
     expect(await publisher(open(name), name).plan(REGIONS)).toEqual([]);
   });
+});
+
+test.each([
+  ["@", "example.com"],
+  ["registry", NAME],
+  ["london1.registry", `london1.${NAME}`],
+  ["capability.london1.registry", `capability.london1.${NAME}`],
+])("a DNAME at %s, which hides entries, fails the run", async (owner, name) => {
+  const zone = `${EMPTY_ZONE.replace(/@ NS ns\n.*/, "@ NS ns.example.net.")}${owner} DNAME example.net.\n`;
+  expect(await commandsFor(await startPrimary("BIND", zone))(REGIONS, "apply")).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining(` ${name} has a DNAME`),
+  });
+});
+
+test("a DNAME that is above no entry is no fault", async () => {
+  const owners = ["other", "old.registry", "api.capability.london1.registry"];
+  const server = await startPrimary(
+    "BIND",
+    EMPTY_ZONE + owners.map((each) => `${each} DNAME example.net.\n`).join(""),
+  );
+  expect(await commandsFor(server)(REGIONS, "apply", "--wait")).toMatchObject({ code: 0 });
+  expect(opened(await server.jwt("london1/api"))).toMatchObject({ publickey: KEY });
 });

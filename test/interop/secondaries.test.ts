@@ -8,11 +8,10 @@ import { memoryLog } from "../support/dns.js";
 import { dig, documented, secondaryConfig, startNameserver } from "../support/nameservers.js";
 import { freePort, runCli } from "../support/process.js";
 import { many, NAME, registryYaml } from "../support/registry.js";
+import { SECRET, startSecondary, TSIG } from "../support/secondaries.js";
 import { registryFolder, replaceRegistry, startServe } from "../support/serve.js";
 
-const KINDS = ["NSD", "Knot", "BIND"];
-const SECRET = randomBytes(32).toString("base64");
-const TSIG = `hmac-sha256:xfr:${SECRET}`;
+const KINDS = ["NSD", "Knot", "BIND", "PowerDNS"];
 
 /** A hidden primary and its real secondaries, once they all have the zone. */
 async function cluster(regions, kinds = KINDS, adapt = (_, config) => config) {
@@ -20,11 +19,11 @@ async function cluster(regions, kinds = KINDS, adapt = (_, config) => config) {
   const listed = ports.map((each) => ({ address: `127.0.0.1:${each}`, tsig_env: "XFR_TSIG" }));
   const yaml = (next) => registryYaml(next, { nameservers: ["ns1.example.com"] }, { secondaries: listed });
   const folder = registryFolder(yaml(regions));
-  const start = () => startServe(folder, { port, env: { XFR_TSIG: TSIG } });
+  const start = (XFR_TSIG = TSIG) => startServe(folder, { port, http: true, env: { XFR_TSIG } });
   const primary = await start();
   const secondaries = await Promise.all(
     kinds.map((kind, index) =>
-      startNameserver(kind, adapt(kind, secondaryConfig(kind, port, SECRET)), { port: ports[index] }),
+      startSecondary(kind, port, { port: ports[index], adapt: (config) => adapt(kind, config) }),
     ),
   );
   const everywhere = (ask) => Promise.all(secondaries.map(ask));
@@ -44,6 +43,8 @@ async function cluster(regions, kinds = KINDS, adapt = (_, config) => config) {
   };
 }
 
+const statusOf = async ({ url }) => (await fetch(`${url}/status`)).json();
+
 const records = (text) =>
   text
     .split("\n")
@@ -51,20 +52,24 @@ const records = (text) =>
     .map((line) => line.replace(/\s+/g, " "))
     .sort();
 
-test("a revocation reaches every secondary as a small IXFR, and they answer on without the primary", async () => {
-  const { primary, edit, everywhere, agree } = await cluster({ r: many(50) });
+test("a revocation among 1,000 entries reaches every secondary, and they answer on without the primary", async () => {
+  const { primary, edit, everywhere, agree } = await cluster({ r: many(1000) });
   const serial = await primary.serial();
-  edit({ r: { ...many(50), c1: { active: false } } });
+  edit({ r: { ...many(1000), c1: { active: false } } });
   // Far sooner than the SOA's refresh of a minute, so NOTIFY did it.
-  await expect.poll(() => everywhere((each) => each.jwt("r/c1"))).toEqual([undefined, undefined, undefined]);
+  await expect.poll(() => everywhere((each) => each.jwt("r/c1"))).toEqual(KINDS.map(() => undefined));
+  // PowerDNS asks for the whole zone, and the others for the change alone.
   const later = primary.logs().filter((line) => line.kind && line.serial !== serial);
-  expect(later.map(({ kind }) => kind)).toEqual(["IXFR", "IXFR", "IXFR"]);
+  expect(later.map(({ kind }) => kind).sort()).toEqual(["AXFR", "IXFR", "IXFR", "IXFR"]);
   expect(records(await dig(primary.port, "-y", TSIG, NAME, `IXFR=${serial}`))).toHaveLength(5);
 
   await agree("r/c2");
+  await agree("r/c999");
+  const serials = async () => (await statusOf(primary)).secondaries.map(({ serial }) => serial);
+  await expect.poll(serials).toEqual(Array(KINDS.length).fill(await primary.serial()));
   const jwt = await primary.jwt("r/c2");
   expect(await primary.stop()).toBe(0);
-  expect(await everywhere((each) => each.jwt("r/c2"))).toEqual([jwt, jwt, jwt]);
+  expect(await everywhere((each) => each.jwt("r/c2"))).toEqual(KINDS.map(() => jwt));
 });
 
 test("a transfer of 10,000 entries equals what we serve", { timeout: 240_000 }, async () => {
@@ -72,6 +77,7 @@ test("a transfer of 10,000 entries equals what we serve", { timeout: 240_000 }, 
     NSD: (config) => `${config}  provide-xfr: 127.0.0.1 NOKEY\n`,
     Knot: (config) => config.replace("action: notify", "action: [notify, transfer]"),
     BIND: (config) => config.replace("type secondary;", "type secondary; allow-transfer { key xfr; };"),
+    PowerDNS: (commands) => commands,
   };
   const { primary, secondaries } = await cluster({ r: many(10_000) }, KINDS, (kind, config) =>
     open[kind](config),
@@ -80,6 +86,14 @@ test("a transfer of 10,000 entries equals what we serve", { timeout: 240_000 }, 
   expect(transfer).not.toMatch(/Couldn't verify|WARNING|failed/);
   const ours = records(transfer);
   expect(ours).toHaveLength(10_005);
+  // PowerDNS cannot transfer so many entries onwards, but it can list them.
+  const listed = records(await secondaries.pop().shell(`pdnsutil list-zone ${NAME}`));
+  const texts = (lines) =>
+    lines
+      .filter((line) => line.includes(" TXT "))
+      .map((line) => line.replace(/\.? /, " "))
+      .sort();
+  expect(texts(listed)).toEqual(texts(ours));
   for (const [index, { port }] of secondaries.entries()) {
     expect(records(await dig(port, ...(KINDS[index] === "NSD" ? [] : ["-y", TSIG]), NAME, "AXFR"))).toEqual(
       ours,
@@ -129,16 +143,48 @@ test("a secondary that joins later with a serial far ahead is overtaken, and fol
   expect(await nsd.serial()).toBe(serial + 100_000_001);
 });
 
-test("Knot signs the zone that it transfers for half a day at a time, and follows a revocation", async () => {
-  const { secondaries, edit } = await cluster({ r: many(2) }, ["Knot"], (_, config) =>
-    config.replace(/^zone:.*/ms, documented("secondaries", "DNSSEC with Knot")),
-  );
-  const ask = (name) => dig(secondaries[0].port, "+dnssec", `${name}.capability.r.${NAME}`, "TXT");
-  const [, expiration] = /RRSIG\s+TXT \d+ \d+ \d+ (\d{14})/.exec(await ask("c1"));
-  const expires = Date.parse(expiration.replace(/(....)(..)(..)(..)(..)(..)/, "$1-$2-$3T$4:$5:$6Z"));
-  expect((expires - Date.now()) / 3_600_000).toBeCloseTo(12, 0);
-  edit({ r: { ...many(2), c1: { active: false } } });
-  await expect.poll(() => ask("c1")).toMatch(/NXDOMAIN.*RRSIG\s+NSEC/s);
+test("a secondary that stays behind shows in /status and /metrics, and one that signs does not", async () => {
+  const signing = {
+    Knot: (config) => `${config}    dnssec-signing: on\n`,
+    BIND: (config) =>
+      config.replace("type secondary;", "type secondary; dnssec-policy default; inline-signing yes;"),
+  };
+  const regions = (c0) => ({ r: { ...many(3), c0 } });
+  // One cluster's primary comes back with another secret, as in a rotation that is half done.
+  const [stale, signed] = await Promise.all([
+    cluster(regions({})),
+    cluster(regions({}), Object.keys(signing), (kind, config) => signing[kind](config)),
+  ]);
+  await stale.primary.stop();
+  const rotated = await stale.start(`hmac-sha256:xfr:${randomBytes(32).toString("base64")}`);
+  for (const { edit } of [stale, signed]) edit(regions({ active: false }));
+  await expect.poll(() => signed.everywhere((each) => each.jwt("r/c0"))).toEqual([undefined, undefined]);
+
+  const troubled = async () => (await statusOf(rotated)).secondaries.filter(({ ok }) => !ok);
+  await expect.poll(troubled, { timeout: 90_000, interval: 500 }).toHaveLength(KINDS.length);
+  expect(await stale.everywhere((each) => each.jwt("r/c0"))).not.toContain(undefined);
+  expect((await fetch(`${rotated.url}/status`)).status).toBe(503);
+  const metrics = await (await fetch(`${rotated.url}/metrics`)).text();
+  for (const { resolver } of stale.secondaries) {
+    expect(
+      Number(metrics.split(`lag_seconds{secondary="${resolver}"} `)[1].split("\n")[0]),
+    ).toBeGreaterThanOrEqual(30);
+  }
+  const inStep = { ok: true, lag_seconds: 0 };
+  expect(await statusOf(signed.primary)).toMatchObject({ ok: true, secondaries: [inStep, inStep] });
+  expect(await signed.secondaries[0].serial()).not.toBe(await signed.primary.serial());
+}, 180_000);
+
+test("with IXFR on, PowerDNS answers a new entry as empty until the zone is rectified, as the manual warns", async () => {
+  const withIxfr = (_, commands) => `${commands}pdnsutil set-meta ${NAME} IXFR 1`;
+  const { primary, secondaries, edit, agree } = await cluster({ r: many(2) }, ["PowerDNS"], withIxfr);
+  const [powerDns] = secondaries;
+  edit({ r: many(3) });
+  await expect.poll(() => primary.jwt("r/c2")).toBeDefined();
+  await expect.poll(() => powerDns.serial()).toBe(await primary.serial());
+  expect(await powerDns.jwt("r/c2")).toBeUndefined();
+  await powerDns.shell(`pdnsutil rectify-zone ${NAME}; pdns_control purge`);
+  await agree("r/c2");
 });
 
 test("BIND keeps to the zone's own refresh and retry timers", async () => {

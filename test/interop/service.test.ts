@@ -129,6 +129,6 @@ test("with the manual's drop-in, the unit signs with KMS", async () => {
   const host = await machine({
     "etc/registry.yaml": registryYaml({ london1: { api: {} } }, { signing_key: `awskms:///${FakeKms.arn}` }),
   });
-  startUnit(UNIT + codeBlocks("docs/deployment.md", "ini")[0], host, kms.env);
+  startUnit(UNIT + codeBlocks("docs/setup/systemd-and-docker.md", "ini")[0], host, kms.env);
   await expect.poll(() => capabilityAt(host.dns, "london1/api")).toBe("api");
 });

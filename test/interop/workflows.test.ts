@@ -12,12 +12,18 @@ import { FakeRoute53 } from "../support/route53/fake.js";
 import { scratch } from "../support/scratch.js";
 import { both, heldBy, site } from "../support/site.js";
 
+const WORKFLOWS = ["plan", "apply", "schedule"];
 const SLOW = { timeout: 600_000 };
 
 const textOf = (name) => readFileSync(`examples/github-actions/${name}.yml`, "utf8");
 
-/** Runs a job's shell steps as GitHub does: after a failure, only those with an `if` still run. */
-async function runJob(name, cwd, env, { installs = true } = {}) {
+const stepsOf = (name) => Object.values(parse(textOf(name)).jobs)[0].steps;
+
+/**
+ * Runs a job's shell steps as GitHub does. Of its actions, only the one that gets the AWS role is imitated, and
+ * it fails unless `hasRole`. A condition that is not listed here fails the test.
+ */
+async function runJob(name, cwd, env, { installs = true, isFork = false, hasRole = !isFork } = {}) {
   const GITHUB_STEP_SUMMARY = join(scratch({ summary: "" }), "summary");
   const npm = {
     npm_config_prefer_offline: "true",
@@ -25,8 +31,15 @@ async function runJob(name, cwd, env, { installs = true } = {}) {
     npm_config_update_notifier: "false",
   };
   const job = { code: 0, log: "" };
-  for (const step of parse(textOf(name)).jobs[name].steps) {
-    if (!step.run || (job.code !== 0 && !step.if) || (!installs && step.run.includes("npm ci"))) continue;
+  const conditions = {
+    "success()": () => job.code === 0,
+    "!cancelled()": () => true,
+    "github.event.pull_request.head.repo.full_name == github.repository": () => job.code === 0 && !isFork,
+  };
+  for (const step of stepsOf(name)) {
+    if (!conditions[step.if?.slice(4, -3) ?? "success()"]()) continue;
+    if (step.uses?.startsWith("aws-actions/") && !hasRole) job.code = 1;
+    if (!step.run || (!installs && step.run.includes("npm ci"))) continue;
     const { code, stdout, stderr } = await run("bash", ["-ec", step.run], {
       cwd,
       env: { ...npm, GITHUB_STEP_SUMMARY, ...env },
@@ -61,9 +74,35 @@ const yaml = (capabilities) =>
   );
 
 test("the workflows hold no secret, and a change to any file starts them", () => {
-  expect(textOf("plan") + textOf("apply")).not.toContain("secrets.");
+  expect(WORKFLOWS.map(textOf).join()).not.toContain("secrets.");
   expect(parse(textOf("plan")).on).toEqual({ pull_request: null });
   expect(parse(textOf("apply")).on.push).toEqual({ branches: ["main"] });
+});
+
+test("actionlint accepts the workflows and their shell steps", async () => {
+  const files = WORKFLOWS.map((name) => `examples/github-actions/${name}.yml`);
+  expect(await run("shellcheck", ["--version"])).toMatchObject({ code: 0 });
+  expect(await run("actionlint", files)).toEqual({ code: 0, stdout: "", stderr: "" });
+});
+
+test("the hourly schedule has a file of its own, does what a merge does, and yields to one", () => {
+  const [apply, schedule] = ["apply", "schedule"].map((name) => parse(textOf(name)));
+  expect(Object.keys(apply.on)).toEqual(["push", "workflow_dispatch"]);
+  expect(schedule.on).toEqual({ schedule: [{ cron: expect.stringMatching(/^\d+ \* \* \* \*$/) }] });
+  expect(apply.concurrency["cancel-in-progress"]).toBe(true);
+  expect(schedule.concurrency).toEqual({ group: apply.concurrency.group, "cancel-in-progress": false });
+  const last = apply.jobs.apply.steps.pop();
+  apply.jobs.apply.steps.push({ if: last.if, run: last.run.replace(/ \S*FORCE\S*/, "") });
+  expect([schedule.permissions, schedule.jobs]).toEqual([apply.permissions, apply.jobs]);
+});
+
+test("only main can get the role that signs, and its job uses no cache", () => {
+  const [{ Condition }] = JSON.parse(
+    readFileSync("examples/github-actions/trust-policy.json", "utf8"),
+  ).Statement;
+  expect(Condition.StringEquals["token.actions.githubusercontent.com:ref"]).toBe("refs/heads/main");
+  const setUpNode = stepsOf("apply").find(({ uses }) => uses?.startsWith("actions/setup-node"));
+  expect(setUpNode.with["package-manager-cache"]).toBe(false);
 });
 
 test(
@@ -90,7 +129,9 @@ test(
       summary: expect.stringContaining("london1/api"),
     });
     expect(route53.count("write")).toBe(0);
-    expect(await again("apply")).toMatchObject({ code: 0 });
+    const fromFork = () => runJob("plan", cwd, {}, { installs: false, isFork: true });
+    expect(await fromFork()).toMatchObject({ code: 0 });
+    expect(await again("schedule")).toMatchObject({ code: 0 });
     expect(heldBy(route53, "api.capability.london1")).toMatchObject([{ capability: "api" }]);
 
     writeFileSync(
@@ -99,6 +140,7 @@ test(
     );
     rmSync(join(cwd, ".region-registry"), { recursive: true, force: true });
     expect(await again("plan")).toMatchObject({ code: 1, summary: expect.stringContaining("london1/api") });
+    expect(await fromFork()).toMatchObject({ code: 1, log: expect.stringContaining("lost.pub") });
     expect(await again("apply")).toMatchObject({ code: 1, log: expect.stringContaining("lost.pub") });
     expect([isLive("api"), isLive("web")]).toEqual([false, true]);
 
@@ -112,13 +154,27 @@ test(
       CLOUDFLARE_EDIT_TOKEN: token,
       REGION_REGISTRY_KEY: SIGNER.privateKey,
     };
-    const [applyEnv, planEnv] = codeBlocks("docs/ci.md", "yaml").map((block) =>
+    const [applyEnv, planEnv] = codeBlocks("docs/setup/ci.md", "yaml").map((block) =>
       parse(block.replace(/\$\{\{ secrets\.(\w+) \}\}/g, (_, name) => JSON.stringify(secrets[name]))),
     );
     expect(await again("plan", other.cwd, { ...runner, ...planEnv })).toMatchObject({ code: 0 });
     expect(await again("apply", other.cwd, { ...runner, ...applyEnv })).toMatchObject({ code: 0 });
     expect(other.at("api.capability.london1")).toMatchObject(both([{ capability: "api" }]));
     await other.expectInStep();
+
+    // Without the AWS role the job fails, but Cloudflare still gets the revocation.
+    other.write({ london1: { api: { active: false } } });
+    const noRole = {
+      ...runner,
+      ...applyEnv,
+      AWS_ACCESS_KEY_ID: undefined,
+      AWS_SECRET_ACCESS_KEY: undefined,
+      HOME: scratch(),
+    };
+    expect(await runJob("apply", other.cwd, noRole, { installs: false, hasRole: false })).toMatchObject({
+      code: 1,
+    });
+    expect(other.at("api.capability.london1").map((held) => held.length)).toEqual([1, 0]);
   },
 );
 
@@ -130,7 +186,6 @@ test("pinned by a git URL, the tool is built and publishes", SLOW, async () => {
   writeFileSync(join(project, "registry.yaml"), yaml({ api: {} }));
   expect(await runJob("apply", await checkOut(project), env)).toMatchObject({ code: 0 });
   expect(isLive("api")).toBe(true);
-  const installStep = (name) =>
-    parse(textOf(name)).jobs[name].steps.find(({ run }) => run?.includes("npm ci"));
+  const installStep = (name) => stepsOf(name).find(({ run }) => run?.includes("npm ci"));
   expect(installStep("plan")).toEqual(installStep("apply"));
 });

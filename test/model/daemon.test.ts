@@ -5,10 +5,10 @@ import { useSimulator } from "./simulation.js";
 import { OUTAGES } from "./targets.js";
 
 // Random lives of the real daemon, on a fake clock. rule.ts says what must hold after every step.
-// `npm run test:slow` plays more of them. For a longer search still: SEED=7 RUNS=500 npx vitest run test/model
+// For a longer search: SEED=7 RUNS=500 npx vitest run test/model
 // A counterexample can be pasted into scenarios.test.ts as it is printed.
 
-const RUNS = Number(process.env.RUNS ?? 2);
+const RUNS = Number(process.env.RUNS ?? 40);
 
 const actions = (subjects, values) =>
   fc.tuple(fc.constantFrom(...subjects), fc.constantFrom(...values)).map((parts) => parts.join(": "));

@@ -201,7 +201,7 @@ class Simulation {
     }
   }
 
-  /** The limits of a restart, which docs/security.md and docs/dns-server.md state. */
+  /** The limits of a restart, which docs/background/failures.md states. */
   #isKnownLimit({ place, id, from, to }, isStart) {
     const known = this.#known;
     const listed = new Map(readableEntries(this.#file)).get(id);

@@ -17,7 +17,7 @@ import { TARGETS, useMemoryTargets } from "./targets.js";
 // The model knows nothing of generations or markers. It counts an entry's *grants*: each `add`, `restore` or
 // replacement of its key. Once a target has had a version, no grant that this version ended may be live there.
 
-const RUNS = Number(process.env.RUNS ?? 4);
+const RUNS = Number(process.env.RUNS ?? 40);
 const IDS = ["r1", "r1/a", "r1/b"];
 const MAX_EDITS = 8;
 const KEYS = Array.from({ length: MAX_EDITS + 1 }, () => newPublicKey("ed25519"));

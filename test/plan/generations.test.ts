@@ -46,7 +46,7 @@ describe("a withdrawal", () => {
     ["a removal of a restored entry", { generation: 3 }, undefined, {}, 3],
     ["an expiry", { generation: 3, exp: T + DAY }, { generation: 3, exp: T + DAY }, FINAL, undefined],
     ["a removal of an expired entry", { generation: 3, exp: T + DAY }, undefined, FINAL, undefined],
-    ["an expiry in an older file", { generation: 3 }, { exp: T + DAY }, FINAL, 3],
+    ["an expiry of a later generation", { generation: 1 }, { generation: 3, exp: T + DAY }, FINAL, 3],
   ])("by %s leaves the right marker, in the same batch", async (_, before, after, sections, generation) => {
     const { publish, marker, provider } = await published(file(before));
     await publish(file(after), { sections, days: 2 });

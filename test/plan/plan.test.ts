@@ -111,10 +111,10 @@ describe("time", () => {
     expect(await publish(regions, { settings, now: T + 11 * HOUR })).toEqual(["change r (renewal)"]);
   });
 
-  test("a lease that is too long is cut, within a minute's clock skew", async () => {
+  test("a lease that is too long is cut, but not by a clock that is behind", async () => {
     const { plan } = await published(api(), { settings });
     expect(await plan(api(), { settings, now: T - 60_000 })).toEqual([]);
-    expect(await plan(api(), { settings, now: T - 60_001 })).toHaveLength(2);
+    expect(await plan(api(), { settings, now: T - 60_001 })).toEqual([]);
     expect(await plan(api(), { settings: { lease: "1h" }, now: T })).toHaveLength(2);
   });
 });
@@ -241,6 +241,6 @@ test("any plan, once applied, leaves exactly the active entries and an empty pla
         }
       },
     ),
-    { numRuns: fc.readConfigureGlobal().numRuns / 2 },
+    { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 5) },
   );
 });

@@ -1,10 +1,10 @@
 import { rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, relative } from "node:path";
 import { describe, expect, test } from "vitest";
-import { includedFiles, isIncluded } from "../../src/registry/includes.js";
+import { findIncludedFiles, silentPattern } from "../../src/registry/includes.js";
 import { RegistryLoader } from "../../src/registry/load.js";
 import { runCommand } from "../support/command.js";
-import { KEY, newPublicKey } from "../support/registry.js";
+import { KEY, newPublicKey, revokedIn } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 
 const main = (include = "[teams/*.yaml]") => `registry: { name: r.example }\ninclude: ${include}\n`;
@@ -18,12 +18,12 @@ const team = (capabilities, settings = "", id = "a") =>
 function open(files) {
   const folder = scratch({ "r.yaml": main(), ...files });
   let inUse;
-  const loader = new RegistryLoader(join(folder, "r.yaml"), { registryInUse: () => inUse });
+  const loader = new RegistryLoader(join(folder, "r.yaml"), { settingsInUse: () => inUse });
   const load = (touch?) => {
     const result = loader.load(touch);
-    inUse = result.registry ?? inUse;
+    if (result.registry && !result.registry.frozen) inUse = result.registry;
     const faults = result.error?.message.replaceAll(`${folder}/`, "").split("\n");
-    const revoked = result.partial?.entries.filter(({ revoked }) => revoked).map(({ id }) => id);
+    const revoked = revokedIn(result.registry);
     return { ...result, faults, revoked };
   };
   return { folder, load };
@@ -85,10 +85,8 @@ describe("a pattern", () => {
   ])("%j finds its files, each once", (patterns, expected) => {
     const { folder } = open(Object.fromEntries(files.map((name) => [name, "regions:"])));
     const path = join(folder, "r.yaml");
-    expect(includedFiles(path, patterns).map((file) => relative(folder, file))).toEqual(expected);
-    expect(files.filter((file) => isIncluded(path, patterns, join(folder, file))).sort()).toEqual(
-      expected.toSorted(),
-    );
+    const found = findIncludedFiles(path, patterns.map(silentPattern));
+    expect(found.map((file) => relative(folder, file.path))).toEqual(expected);
   });
 
   test("matches a text that stands in for a file not yet written", () => {
@@ -122,7 +120,7 @@ describe("a fault gives its file and line, and leaves the revocations of all fil
     [listing(`[teams/*, "${"{a,b}".repeat(9)}"]`), /^r.yaml:2:20: .*the limit of 256 alternatives/],
     [listing("[teams/*, teams]"), /^r.yaml:2:20: cannot read teams: it is a folder/],
     [listing("[teams/*, r.yaml]"), /^r.yaml:2:20: .*the main file itself/],
-    [listing("[teams/*, {}]"), /^r.yaml:2:20: .*must be a path or a glob/],
+    [listing("[teams/*, {}]"), /^r.yaml:2:20: .*has no path/],
     [listing("[teams/*, a*a*a*a*a*b]"), /^r.yaml:2:20: .*the limit is 4/],
   ])("%#", (files, fault) => {
     const { load } = open({ "teams/1.yaml": team({ x: REVOKED, y: LIVE }, "alias: A"), ...files });

@@ -5,7 +5,15 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { RegionError } from "../../src/error.js";
 import { loadRegistry, parseRegistry } from "../../src/registry/load.js";
-import { KEY, many, newPublicKey, registryOf, registryYaml, SIGNER } from "../support/registry.js";
+import {
+  KEY,
+  many,
+  newPublicKey,
+  registryOf,
+  registryYaml,
+  SIGNER,
+  withoutPaths,
+} from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 
 const input = (name) => loadRegistry(`test/fixtures/inputs/${name}.yaml`).registry;
@@ -47,7 +55,7 @@ describe("files as people write them", () => {
     "name-as-url",
     "exp-with-offset",
   ])("%s is the same as the clean file", (name) => {
-    expect(input(name)).toEqual(input("clean"));
+    expect(withoutPaths(input(name))).toEqual(withoutPaths(input("clean")));
   });
 
   test("active: no revokes", () => {
@@ -281,7 +289,7 @@ test("warns once of each thing that older clients refuse", () => {
   expect(parse(text).warnings).toEqual([
     expect.stringMatching(/^r\.yaml:2:3: warning: .*hyphen/),
     expect.stringMatching(/warning: .*twice the ttl/),
-    expect.stringMatching(/warning: .*Ed25519 keys \(here and in 2 more\)/),
+    expect.stringMatching(/warning: .*Ed25519 keys; .*apex: false \(here and in 2 more\)/),
   ]);
 });
 
@@ -296,7 +304,9 @@ describe("optional settings", () => {
       finalRevocations: true,
       regions: [{ generation: 3, capabilities: [{ generation: 3 }] }],
     });
-    expect(parse(text(0, false)).registry).toStrictEqual(registryOf({ a: { x: {} } }));
+    expect(withoutPaths(parse(text(0, false)).registry)).toStrictEqual(
+      withoutPaths(registryOf({ a: { x: {} } })),
+    );
   });
 
   test.each(["-1", "1.5", "1e3", "1000000001"])("generation %s is refused", (generation) => {
@@ -362,4 +372,10 @@ test.each([
 test("an Ed25519 key of small order is refused in its usual spelling too", () => {
   const publickey = `-----BEGIN PUBLIC KEY-----\nMCowBQYDK2VwAyEA${"A".repeat(43)}=\n-----END PUBLIC KEY-----\n`;
   expect(problems(registryYaml({ a: { x: { publickey } } }))).toEqual([expect.stringMatching(/small order/)]);
+});
+
+test("a registry without the list at the apex is not warned about the clients that need it", () => {
+  const regions = { prod: { api: { publickey: newPublicKey("ed25519") } } };
+  const yaml = registryYaml(regions, { name: "my-registry.example.com", apex: false });
+  expect(parseRegistry(yaml, "r.yaml").warnings).toEqual([]);
 });

@@ -41,7 +41,26 @@ const FAULTY = [
 ];
 const REGION_LINES = ["", "", "alias: A\n", "active: false\n", "exp: 2030-01-01\n", "<<: { alias: B }\n"];
 
-function render(name, { entries, settings, base, crlf, comment }) {
+/** What may follow a file's regions: further copies of one, also in spellings that the fast parser leaves to the library. */
+const copyOfA = (name) => `${name}\n    capabilities:\n      extra: { active: false }\n`;
+const TAILS = [
+  ...[
+    "  a:",
+    "  a :",
+    '  "a":',
+    "  A:",
+    "  !!str a:",
+    "  ? a\n  :",
+    "regions:\n  a:",
+    "---\nregions:\n  a:",
+  ].map(copyOfA),
+  "  a: { alias: Copy }\n",
+  "regions: { a: { alias: Copy } }\n",
+  "  <<: { a: { alias: Merged }, c: {} }\n",
+  "  c :\n    alias: C\n",
+];
+
+function render(name, { entries, settings, base, crlf, comment, tail = "" }) {
   const regions = ["a", "b"].map((id) => {
     const lines = entries
       .filter(({ region }) => region === id)
@@ -49,7 +68,7 @@ function render(name, { entries, settings, base, crlf, comment }) {
     return `${id}:\n${indented(`${id === "a" ? settings : ""}capabilities:\n${indented(lines.join(""), 2)}`, 2)}`;
   });
   const head = name === "r.yaml" ? "registry: { name: r.example }\ninclude: teams/*.yaml\n" : "";
-  const text = `${comment}${head}x-base: &base\n${indented(block(base), 2)}regions:\n${indented(regions.join(""), 2)}`;
+  const text = `${comment}${head}x-base: &base\n${indented(block(base), 2)}regions:\n${indented(regions.join(""), 2)}${tail}`;
   return crlf ? text.replaceAll("\n", "\r\n") : text;
 }
 
@@ -73,6 +92,14 @@ const edit = fc.oneof(
   fc.record({ keyFile: fc.constantFrom("k.pub", "teams/k.pub"), key: fc.nat(KEYS.length) }),
   fc.record({ year: fc.constantFrom(2029, 2031) }),
 );
+
+/** Lines that are added and then deleted again leave the rest of the file exactly as it was. */
+const detour = fc
+  .tuple(file, fc.constantFrom(...TAILS))
+  .map(([file, tail]) => [tail, ""].map((each) => ({ file, change: { tail: each } })));
+const EDITS = fc
+  .array(fc.oneof({ weight: 4, arbitrary: edit }, detour), { minLength: 8, maxLength: 16 })
+  .map((edits) => edits.flat());
 
 function applyEdit(files, { kind, file, region, name, body, change }) {
   if (change) Object.assign(files[file], change);
@@ -103,7 +130,7 @@ test("after any edits, a reload equals a first load by the library, and keeps th
   const folder = scratch({ "teams/k.pub": "" });
   const path = join(folder, "r.yaml");
   const seen = { valid: 0, faulty: 0 };
-  const property = fc.property(fc.array(edit, { minLength: 10, maxLength: 20 }), (edits) => {
+  const property = fc.property(EDITS, (edits) => {
     const files = Object.fromEntries(
       FILES.map((name) => [name, { entries: [], settings: "", base: 0, comment: "" }]),
     );
@@ -122,12 +149,16 @@ test("after any edits, a reload equals a first load by the library, and keeps th
       const reloaded = plain(loader.load());
       const first = plain(new RegistryLoader(path, { now, useFastParser: false }).load());
       expect(reloaded).toStrictEqual(first);
-      if (lastGood && reloaded.registry) expectSameObjects(lastGood, reloaded.registry);
-      lastGood = reloaded.registry ?? lastGood;
-      seen[reloaded.registry ? "valid" : "faulty"]++;
+      if (lastGood && !reloaded.faults) expectSameObjects(lastGood, reloaded.registry);
+      lastGood = reloaded.faults ? undefined : reloaded.registry;
+      seen[reloaded.faults ? "faulty" : "valid"]++;
     }
   });
-  fc.assert(property, { numRuns: Math.ceil(fc.readConfigureGlobal().numRuns / 15) });
+  const everyTail = TAILS.flatMap((tail) => [tail, ""]).map((tail) => ({ file: "r.yaml", change: { tail } }));
+  fc.assert(property, {
+    numRuns: 1 + Math.ceil(fc.readConfigureGlobal().numRuns / 15),
+    examples: [[everyTail]],
+  });
   expect(Math.min(seen.valid, seen.faulty)).toBeGreaterThan(20);
 });
 

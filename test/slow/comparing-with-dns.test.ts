@@ -23,10 +23,10 @@ test("doctor and the manager show markers, and the entries of an older file that
   const older = final({ a: { gone: {}, replaced: {} }, b: { c: {} } });
   expect(await doctor(older, resolver)).toEqual([
     1,
-    expect.stringMatching(/^error:: a\/gone: held.*"region-registry restore a\/gone"/),
-    expect.stringMatching(/^error:: a\/replaced: held.*generation 2 has been live/),
-    expect.stringMatching(/^error:: b: held/),
-    expect.stringMatching(/^error:: b\/c: held.*its region/),
+    expect.stringMatching(/^error:: a\/gone: outdated.*"region-registry restore a\/gone"/),
+    expect.stringMatching(/^error:: a\/replaced: outdated.*generation 2 has been live/),
+    expect.stringMatching(/^error:: b: outdated/),
+    expect.stringMatching(/^error:: b\/c: outdated.*its region/),
     markers,
   ]);
 

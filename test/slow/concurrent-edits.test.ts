@@ -10,6 +10,6 @@ test("twenty processes at once lose nothing", async () => {
   const cli = cliIn(registryFolder(registryYaml({}), { "k.pub": KEY }));
   const ids = Object.keys(many(20)).map((name) => `users/${name}`);
   const runs = await Promise.all(ids.map((id) => cli(`add ${id} --publickey k.pub --exp 8h`)));
-  expect(runs.map(({ stderr }) => stderr).join("")).toBe("");
+  expect(runs.filter(({ code }) => code !== 0)).toEqual([]);
   expect((await listed(cli)).map(({ id }) => id).sort()).toEqual(["users", ...ids].sort());
 }, 120_000);

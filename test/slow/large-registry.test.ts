@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { loadRegistry, parseRegistry, RegistryLoader } from "../../src/registry/load.js";
-import { KEY, many, registryYaml } from "../support/registry.js";
+import { KEY, many, registryYaml, revokedIn } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 
 const HEAD = "registry: { name: r.example }\n";
@@ -19,17 +19,18 @@ test("entries that aliases add count towards the limit", () => {
   expect(() => parseRegistry(text, "r.yaml")).toThrow(/limit is 150000/);
 });
 
-test("files that together pass the limit are refused, and still revoke", () => {
+test("of files that together pass the limit the largest is refused, and still revokes", () => {
   const folder = scratch({
     "r.yaml": `${HEAD}include: ["*.yaml"]\n`,
-    "a.yaml": region("a", 75_000),
+    "a.yaml": region("a", 75_000, "    exp: 2020-01-01\n"),
     "b.yaml": region("b", 75_000, "      x: { active: false }\n"),
   });
-  const { error, partial } = new RegistryLoader(join(folder, "r.yaml")).load();
+  const { error, registry } = new RegistryLoader(join(folder, "r.yaml")).load();
   expect(error.message).toMatch(
-    /^[^\n]*r.yaml:2:1: there are 150003 entries, and the limit is 150000[^\n]*$/,
+    /^[^\n]*b.yaml:1:1: there are 150003 entries, and the limit is 150000[^\n]*$/,
   );
-  expect(partial.entries.filter(({ revoked }) => revoked)).toMatchObject([{ id: "b/x" }]);
+  expect(revokedIn(registry)).toEqual(["b/x"]);
+  expect(registry.regions.map(({ frozen }) => frozen !== undefined)).toEqual([false, true]);
 });
 
 test("a file far over the limit does not hide the revocations of another", () => {
@@ -38,9 +39,9 @@ test("a file far over the limit does not hide the revocations of another", () =>
     "a.yaml": region("a", 400_000),
     "b.yaml": region("b", 0, "      x: { active: false }\n"),
   });
-  const { error, partial } = new RegistryLoader(join(folder, "r.yaml")).load();
+  const { error, registry } = new RegistryLoader(join(folder, "r.yaml")).load();
   expect(error.message).toMatch(/a.yaml:\d+:\d+: there are over 300000 entries/);
-  expect(partial.entries).toMatchObject([{ id: "b" }, { id: "b/x", revoked: true }]);
+  expect(revokedIn(registry)).toEqual(["b/x"]);
 });
 
 test.each(["oops\n", "\tx: 1\n", " r:\n", "      x: [\n", "<<<<<<< HEAD\n"])(

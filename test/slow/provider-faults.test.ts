@@ -66,7 +66,8 @@ describe.each(Object.entries(HOSTED))("%s", (provider, start) => {
     await publish(BEFORE);
     fake.requests = [];
     await attempt(BEFORE);
-    expect(fake.count("list")).toBe(fake.requests.length);
+    // Cloudflare is also asked for the zone's status.
+    expect(fake.requests.length - fake.count("list")).toBe(provider === "cloudflare" ? 1 : 0);
     await publish({ london1: { ...BEFORE.london1, api: { publickey: NEW_KEY } } });
     expect(fake.count("write")).toBe(1);
   });

@@ -1,7 +1,9 @@
-import { describe, expect, test } from "vitest";
-import { KEY, many } from "../support/registry.js";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { textOf } from "../support/cloudflare/zone.js";
+import { KEY, many, NAME } from "../support/registry.js";
 import { sdksLoadedBy } from "../support/sdks.js";
 import { both, site } from "../support/site.js";
+import { startTxtServer } from "../support/txt-server.js";
 
 // These wait through the providers' real pauses, or need a process of their own.
 
@@ -16,6 +18,32 @@ describe("--wait", () => {
     expect(aws.count("status")).toBe(2);
   });
 
+  test("says that Route 53 cannot be asked about the change of an earlier run", async () => {
+    const { apply, run } = await site(REGIONS);
+    await apply();
+    expect(await run(["apply", "--wait", "--target", "aws"])).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining("nothing was waited for: Route 53"),
+    });
+  });
+
+  test("fails on every run while a Cloudflare name server has a revoked entry", async () => {
+    const { apply, run, cf, write } = await site(REGIONS);
+    await apply();
+    const name = `${API}.${NAME}`;
+    const server = await startTxtServer(
+      new Map(cf.dump().map(({ name }) => [name, cf.values(name).map(textOf)])),
+    );
+    onTestFinished(server.close);
+    cf.zone.nameServers.push(server.address);
+    write({ london1: { api: { active: false }, web: {} } });
+    await apply();
+    const wait = (time) => run(["apply", "--wait", "--wait-timeout", time, "--target", "cf"]);
+    expect(await wait("1s")).toMatchObject({ code: 1, stdout: expect.stringContaining("timed out") });
+    server.records.delete(name);
+    expect(await wait("1m")).toMatchObject({ code: 0 });
+  });
+
   test("fails when its time is up, with the change made", async () => {
     const { run, aws, expectInStep } = await site(REGIONS);
     aws.pendingPolls = Infinity;
@@ -23,6 +51,16 @@ describe("--wait", () => {
     expect(waited).toMatchObject({ code: 1, stdout: expect.stringContaining("timed out") });
     await expectInStep();
   });
+});
+
+test("a Cloudflare zone whose domain has moved is written to, and fails the run", async () => {
+  const { run, cf } = await site(REGIONS);
+  cf.zone.status = "moved";
+  expect(await run(["apply"])).toMatchObject({
+    code: 1,
+    stdout: expect.stringContaining('the status "moved"'),
+  });
+  expect(cf.values(`${API}.${NAME}`)).toHaveLength(1);
 });
 
 test("a target whose listing is a web page is not written to, and fails the plan", async () => {

@@ -13,14 +13,14 @@ const YAML = registryYaml({ r: { api: {}, web: {} } });
 test("with no key, it makes a development key, says so, and keeps it", async () => {
   const folder = scratch({ "registry.yaml": readFileSync("registry.example.yaml") });
   const first = await startServe(folder);
-  const entry = await first.jwt("london1/api");
+  const entry = await first.jwt("prod/api");
   expect(first.stderr).toContain("development key");
   expect(jwt.verify(entry, readFileSync(join(folder, ".region-registry/development.pub")))).toMatchObject({
     capability: "api",
   });
-  expect(await first.jwt("users/u-21be04")).toBeUndefined();
+  expect(await first.jwt("staff/m2x8d4")).toBeUndefined();
   await first.stop();
-  expect(await (await startServe(folder)).jwt("london1/api")).toBe(entry);
+  expect(await (await startServe(folder)).jwt("prod/api")).toBe(entry);
 });
 
 describe("over HTTP", () => {

@@ -49,8 +49,9 @@ const OUTPUTS = {
 
 /** Starts a command under a shell that outlives the output, and that leaves its process id and exit code in files. */
 async function startWith(output, command, { cwd, env = {} }) {
+  // The shell opens `code` first, so that it creates no file while the test's folder is being removed.
   const line = (redirect) =>
-    `trap '' HUP; ${CLI} ${command} ${redirect} & echo $! >pid; wait $!; echo $? >code`;
+    `trap '' HUP; exec 4>code; ${CLI} ${command} ${redirect} 4>&- & echo $! >pid; wait $!; echo $? >&4`;
   const { child, fail } = OUTPUTS[output](line, { cwd, env: cleanEnv({ ...env, SHELL: "/bin/sh" }) });
   const numberIn = (file) =>
     existsSync(join(cwd, file)) ? Number.parseInt(readFileSync(join(cwd, file), "utf8"), 10) : Number.NaN;
@@ -58,7 +59,12 @@ async function startWith(output, command, { cwd, env = {} }) {
   const kill = (signal) => process.kill(numberIn("pid"), signal);
   const exitCode = () => numberIn("code");
   onTestFinished(() => {
-    if (Number.isNaN(exitCode())) kill("SIGKILL");
+    try {
+      if (Number.isNaN(exitCode())) kill("SIGKILL");
+    } catch (error) {
+      // The command may have just ended, before the shell could write its exit code.
+      if (error.code !== "ESRCH") throw error;
+    }
     child.kill("SIGKILL");
   });
   async function expectCleanStop() {

@@ -1,7 +1,7 @@
-import { renameSync, symlinkSync } from "node:fs";
+import { existsSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { freePort, startCli } from "../support/process.js";
+import { freePort, runCli, startCli } from "../support/process.js";
 import { NAME, registryYaml } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 import { registryFolder, startServe } from "../support/serve.js";
@@ -27,6 +27,31 @@ test.each(Object.keys(DEPLOYMENTS))("serve, started inside %s, follows the new r
   DEPLOYMENTS[name](release({ active: false }), current, false);
   await expect.poll(() => serve.jwt("london1/api")).toBeUndefined();
   expect(await serve.jwt("london1/web")).toBeDefined();
+});
+
+test("with the whole path and no PWD, serve follows a link, and takes its state along", async () => {
+  const current = join(scratch(), "current");
+  const deploy = DEPLOYMENTS["a link that is pointed elsewhere"];
+  const [first, second] = [release({}), release({ active: false })];
+  deploy(first, current);
+  const args = ["--file", join(current, "registry.yaml"), "--interval", "1s"];
+  const serve = await startServe(current, { args, env: { PWD: undefined } });
+  deploy(second, current);
+  rmSync(first, { recursive: true });
+  await expect.poll(() => serve.jwt("london1/api")).toBeUndefined();
+
+  // Nothing changes from here on, so only the loss itself can have the state saved again.
+  const state = join(second, ".region-registry");
+  const saved = () => ["zone", "registry"].map((name) => existsSync(join(state, `${name}.jsonl`)));
+  await expect.poll(saved).toEqual([true, true]);
+  renameSync(state, `${state}.away`);
+  await expect.poll(saved).toEqual([true, true]);
+  expect(await runCli(["serve", "--listen", `127.0.0.1:${await freePort()}`], { cwd: second })).toMatchObject(
+    {
+      code: 1,
+      stderr: expect.stringContaining("another daemon is using the state folder"),
+    },
+  );
 });
 
 test.each(Object.keys(DEPLOYMENTS))("gateway, started inside %s, reads the new release", async (name) => {

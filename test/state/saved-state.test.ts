@@ -7,10 +7,10 @@ import { StateFolder } from "../../src/state/folder.js";
 import { registryRows, replayRegistryRows } from "../../src/state/registry-rows.js";
 import { SavedRegistry } from "../../src/state/saved-registry.js";
 import { memoryLog, zoneOf } from "../support/dns.js";
-import { many, NAME, registryOf } from "../support/registry.js";
+import { many, NAME, registryOf, withoutPaths } from "../support/registry.js";
 import { scratch } from "../support/scratch.js";
 
-const REGISTRY = registryOf({ r: many(100), s: many(2) });
+const REGISTRY = withoutPaths(registryOf({ r: many(100), s: many(2) }));
 
 /** What a daemon opens at its start. */
 function openState(path = scratch()) {
@@ -68,7 +68,7 @@ describe("the saved registry", () => {
     const after = readFileSync(file("registry"), "utf8");
     expect(after.slice(0, before.length)).toBe(before);
     expect(after.slice(before.length).match(/\["capability",/g)).toHaveLength(1);
-    expect((await openState(path).registry.read()).registry).toEqual(loaded);
+    expect((await openState(path).registry.read()).registry).toEqual(withoutPaths(loaded));
   });
 
   test("calls that overlap make one write, of the last", async () => {
@@ -93,7 +93,7 @@ describe("the saved registry", () => {
           );
           const snapshot = { registry: { name: NAME, ttl: progress, regions }, progress };
           rows.push(...JSON.parse(JSON.stringify([...registryRows(snapshot, previous)])));
-          expect(replayRegistryRows(rows)).toEqual(snapshot);
+          expect(replayRegistryRows(rows)).toEqual(withoutPaths(snapshot));
           previous = regions;
         }
       }),
@@ -148,7 +148,7 @@ describe("the saved registry", () => {
     expect(await restarted.zone.open(NAME)).toEqual({ ...zoneOf({ b: ["three"] }, 102), mayBeBehind: true });
     expect([registry.error, log.lines.map((line) => line.split(":")[0])]).toEqual([
       undefined,
-      ["error", "info"],
+      ["warn", "error", "info"],
     ]);
   });
 });

@@ -1,5 +1,5 @@
 import { readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { onTestFinished } from "vitest";
 import { freePort, run, start } from "./process.js";
 import { startRefusingServer } from "./refusing-server.js";
@@ -54,6 +54,25 @@ options {
   recursion no; notify no; dnssec-validation no;
 };`,
   },
+  PowerDNS: {
+    command: (config) => ["pdns_server", [`--config-dir=${dirname(config)}`]],
+    file: "pdns.conf",
+    // An empty suffix turns off the query about security updates that it would send to its makers.
+    confine: (folder, port) => `
+launch=gsqlite3
+gsqlite3-database=${folder}/pdns.sqlite3
+gsqlite3-dnssec=yes
+gsqlite3-pragma-synchronous=0
+local-address=127.0.0.1:${port}
+query-local-address=127.0.0.1
+socket-dir=${folder}
+security-poll-suffix=
+disable-syslog=yes
+distributor-threads=1
+signing-threads=1`,
+    prepare: (folder) =>
+      shell(folder, "sqlite3 pdns.sqlite3 < /usr/share/pdns-backend-sqlite3/schema/schema.sqlite3.sql"),
+  },
   Unbound: {
     command: (config) => ["unbound", ["-d", "-c", config]],
     // The root is a stub of our own, so no query can leave the machine.
@@ -75,10 +94,23 @@ server:
   },
 };
 
-/** The configuration that a page of the manual gives for a server. */
-export function documented(page, kind) {
-  const manual = readFileSync(new URL(`../../docs/${page}.md`, import.meta.url), "utf8");
-  return new RegExp(`## ${kind}\n\n\`\`\`\\w*\n([^\`]+)`).exec(manual)[1];
+/** Runs commands in a server's folder, where PowerDNS's tools find that server. It throws if one fails. */
+async function shell(folder, commands) {
+  const tools = ["pdnsutil", "pdns_control"].map(
+    (tool) => `${tool}() { command ${tool} --config-dir=. "$@"; }`,
+  );
+  const { code, stdout, stderr } = await run("bash", ["-ec", [...tools, commands].join("\n")], {
+    cwd: folder,
+  });
+  if (code !== 0) throw new Error(`${commands} ended with ${code}: ${stderr}${stdout}`);
+  return stdout;
+}
+
+/** The configuration that a page of the manual gives for a server: the first code block under its heading, or a later one. */
+export function documented(page, kind, index = 0) {
+  const manual = readFileSync(new URL(`../../docs/setup/${page}.md`, import.meta.url), "utf8");
+  const section = manual.slice(manual.indexOf(`## ${kind}\n`));
+  return [...section.matchAll(/^```\w*\n([^`]+)```$/gm)][index][1];
 }
 
 /** The manual's configuration of a secondary, with the primary at a loopback port. */
@@ -90,9 +122,12 @@ export function secondaryConfig(kind, port, secret) {
     .replace("192.0.2.1", "127.0.0.1");
 }
 
-/** Runs Debian's NSD, Knot, BIND or Unbound on a loopback port. It resolves once the server answers. */
+/**
+ * Runs Debian's NSD, Knot, BIND, PowerDNS or Unbound on a loopback port. It resolves once the server answers.
+ * `setup` holds shell commands to run first, such as those of `pdnsutil`, and the result's `shell` runs more.
+ */
 export async function startNameserver(kind, config, options = {}) {
-  const { files = {}, port = await freePort(), cleanUp = onTestFinished } = options;
+  const { files = {}, setup = "", port = await freePort(), cleanUp = onTestFinished } = options;
   let running;
   let removeFolder;
   const folder = scratch(files, (remove) => {
@@ -102,11 +137,11 @@ export async function startNameserver(kind, config, options = {}) {
     await running?.stop();
     removeFolder();
   });
-  writeFileSync(
-    join(folder, "server.conf"),
-    `${await SERVERS[kind].confine(folder, port, cleanUp)}\n${config}`,
-  );
-  running = start(...SERVERS[kind].command(join(folder, "server.conf")));
+  const { command, confine, prepare, file = "server.conf" } = SERVERS[kind];
+  writeFileSync(join(folder, file), `${await confine(folder, port, cleanUp)}\n${config}`);
+  await prepare?.(folder);
+  if (setup) await shell(folder, setup);
+  running = start(...command(join(folder, file)));
   const answers = async () => (await dig(port, "version.bind", "CH", "TXT", "+time=1")).includes("status:");
   const ended = () => running.child.exitCode !== null;
   await until(async () => ended() || (await answers()), 50);
@@ -114,7 +149,11 @@ export async function startNameserver(kind, config, options = {}) {
     throw new Error(`${kind} ended with ${await running.exited}: ${running.stderr}${running.stdout}`);
   }
   const resolver = `127.0.0.1:${port}`;
-  return Object.assign(running, { port, resolver }, lookups(resolver));
+  return Object.assign(
+    running,
+    { port, resolver, shell: (commands) => shell(folder, commands) },
+    lookups(resolver),
+  );
 }
 
 /** What `dig` prints for a query to a loopback port. */

@@ -1,4 +1,5 @@
 import { stringify } from "yaml";
+import { desiredEntries } from "../../src/plan/desired.js";
 import { signingKey } from "../../src/records/entry.js";
 import { generateKeyPair } from "../../src/records/keys.js";
 import { parsePrivateKey } from "../../src/records/parse-key.js";
@@ -27,18 +28,28 @@ export const many = (count, fields = {}) =>
  * region's own fields under `$`. A capability that gives no key gets KEY.
  */
 export function registryYaml(regions, settings = {}, sections = {}) {
-  const region = ({ $, ...capabilities }) => ({
+  const registry = { name: NAME, publickey: SIGNER.publicKey, ...settings };
+  return stringify({ registry, ...sections, regions: regionsOf(regions) }, { aliasDuplicateObjects: false });
+}
+
+/** The `regions` section of {@link registryYaml}. */
+export const regionsOf = (regions) =>
+  mapValues(regions, ({ $, ...capabilities }) => ({
     ...$,
     capabilities: mapValues(capabilities, (fields) =>
       fields.publickey_file ? fields : { publickey: KEY, ...fields },
     ),
-  });
-  const registry = { name: NAME, publickey: SIGNER.publicKey, ...settings };
-  return stringify(
-    { registry, ...sections, regions: mapValues(regions, region) },
-    { aliasDuplicateObjects: false },
+  }));
+
+/** A registry without the paths of its files, as the state folder keeps it. */
+export const withoutPaths = (registry) =>
+  JSON.parse(
+    JSON.stringify(registry, (key, value) => (key === "file" || key === "files" ? undefined : value)),
   );
-}
+
+/** The ids of the entries that plainly say `active: false`. */
+export const revokedIn = (registry) =>
+  registry && [...desiredEntries(registry)].filter(({ lifetime }) => !lifetime.active).map(({ id }) => id);
 
 export const registryOf = (regions, settings = {}, sections = {}) =>
   parseRegistry(registryYaml(regions, settings, sections), "registry.yaml").registry;

@@ -14,8 +14,8 @@ interface InitOptions {
   readonly key?: KmsReference;
 }
 
-const template = ({ name, key }: InitOptions): string => `registry:
-  name: ${name}${key ? `\n  signing_key: awskms:///${key.keyId}` : ""}
+const template = (name: string, kmsKeyId: string | undefined): string => `registry:
+  name: ${name}${kmsKeyId ? `\n  signing_key: awskms:///${kmsKeyId}` : ""}
   publickey_file: keys/registry.pub # Give this key to every service that verifies.
   ttl: 60 # Resolvers may keep an answer, and so miss a revocation, for this many seconds.
   # For \`serve\`: the name servers that the parent zone delegates to.
@@ -32,15 +32,28 @@ safety:
 regions:
 `;
 
-/** A new key pair, or only the public half of a key in KMS. */
-async function keyFiles(folder: string, kmsKey: KmsReference | undefined): Promise<NewFile[]> {
-  const publicPath = join(folder, "keys", "registry.pub");
-  if (kmsKey) {
-    const { pem } = await (await openKmsKey(kmsKey)).publicKey(stopSignal());
-    return [{ path: publicPath, content: pem }];
+/** An id or an alias names no region or account, which CI may set otherwise, so it takes them from the key's ARN. */
+function inFull({ keyId, region }: KmsReference, keyArn: string | undefined): string {
+  const [prefix] = /^arn:aws[a-z-]*:kms:[a-z0-9-]+:\d{12}:/.exec(keyArn ?? "") ?? [];
+  if (region !== undefined || prefix === undefined) return keyId;
+  return prefix + (keyId.startsWith("alias/") ? keyId : `key/${keyId}`);
+}
+
+/** The registry file and a new key pair, or only the public half of a key in KMS. */
+async function registryFiles(folder: string, { name, key }: InitOptions): Promise<NewFile[]> {
+  const [registryPath, publicPath] = [join(folder, "registry.yaml"), join(folder, "keys", "registry.pub")];
+  if (key) {
+    const [kmsKey, signal] = [await openKmsKey(key), stopSignal()];
+    const { pem, arn: named } = await kmsKey.publicKey(signal);
+    const arn = key.region || named?.startsWith("arn:") ? named : await kmsKey.describeArn(signal);
+    return [
+      { path: registryPath, content: template(name, inFull(key, arn)) },
+      { path: publicPath, content: pem },
+    ];
   }
   const { privateKey, publicKey } = generateKeyPair("p521");
   return [
+    { path: registryPath, content: template(name, undefined) },
     { path: join(folder, "keys", "registry.key"), content: privateKey, secret: true },
     { path: publicPath, content: publicKey },
   ];
@@ -49,14 +62,10 @@ async function keyFiles(folder: string, kmsKey: KmsReference | undefined): Promi
 async function init(folder: string, options: InitOptions): Promise<void> {
   // A project's own .gitignore is left alone, and the key is kept out of git from its folder instead.
   const ignore = [
-    { path: join(folder, ".gitignore"), content: "*.key\n.region-registry/\n" },
+    { path: join(folder, ".gitignore"), content: "*.key\n.region-registry/\nnode_modules/\n" },
     { path: join(folder, "keys", ".gitignore"), content: "*.key\n" },
   ].find(({ path }) => !existsSync(path));
-  const files = [
-    { path: join(folder, "registry.yaml"), content: template(options) },
-    ...(await keyFiles(folder, options.key)),
-    ...(ignore ? [ignore] : []),
-  ];
+  const files = [...(await registryFiles(folder, options)), ...(ignore ? [ignore] : [])];
   createFiles(files);
   const advice = options.key
     ? "The private key stays in KMS. Whoever may sign with it can let any key in."
@@ -66,7 +75,7 @@ ${advice}
 
 Next${folder === "." ? "" : `, in ${folder}`}:
   region-registry keygen keys/api
-  region-registry add london1/api --publickey keys/api.pub
+  region-registry add prod/api --publickey keys/api.pub
   region-registry serve`);
 }
 
@@ -87,7 +96,7 @@ export function define(command: Command): void {
       "after",
       examples(
         "init --name registry.example.com",
-        "init infra/registry --name keys.example.com",
+        "init infra/registry --name registry.example.com",
         "init --name registry.example.com --key awskms:///alias/registry",
       ),
     )

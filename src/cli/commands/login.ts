@@ -2,9 +2,10 @@ import { resolve } from "node:path";
 import type { Command } from "commander";
 import { causeOf, printable, RegionError } from "../../error.js";
 import { canReturnTo, loginLink, MAX_DESTINATION_LENGTH, parseLoginUrl } from "../../gateway/login-link.js";
-import { readPrivateKey } from "../../records/parse-key.js";
 import { hasBrowser, openBrowser } from "../browser.js";
+import { openCallerKey } from "../caller-key.js";
 import { asOption, privateKeyOption, registryOption } from "../identity.js";
+import { namesKmsKey } from "../kms.js";
 import { examples } from "../options.js";
 import { identityPath, loadIdentity, type SavedIdentity, saveIdentity } from "../saved-identity.js";
 
@@ -15,7 +16,7 @@ interface Options extends Partial<SavedIdentity> {
 function completeIdentity(given: Partial<SavedIdentity>, path: string): SavedIdentity {
   const saved = given.as && given.registry && given.key ? undefined : loadIdentity(path);
   const { as, registry, key } = { ...saved, ...given };
-  if (as && registry && key) return { as, registry, key: resolve(key) };
+  if (as && registry && key) return { as, registry, key: namesKmsKey(key) ? key : resolve(key) };
   throw new RegionError(
     "invalid_value",
     "the first time, say who you are with --as REGION/CAPABILITY, --registry URL and --key FILE",
@@ -29,7 +30,7 @@ async function login(address: string, { print, ...given }: Options): Promise<voi
   const link = await loginLink(url, {
     ...identity.as,
     registry: identity.registry,
-    key: readPrivateKey(identity.key),
+    key: await openCallerKey(identity.key),
   });
   // A home folder that cannot be written is no reason to keep someone out.
   try {

@@ -6,21 +6,16 @@ import type { OpenTarget, Pass } from "../../reconcile/pass.js";
 import { review } from "../../reconcile/review.js";
 import type { Target } from "../../registry/registry.js";
 import { examples } from "../options.js";
-import {
-  addPublishingOptions,
-  openTargets,
-  type PublishingOptions,
-  preparePass,
-  printReport,
-} from "../publishing.js";
+import { addPublishingOptions, type PublishingOptions, printReport, startRun } from "../publishing.js";
 import type { TargetReport } from "../report/report.js";
-import { stopSignal } from "../signals.js";
 
 const NO_PLAN = {
   steps: [],
   held: [],
   heldAdditions: [],
   outdated: [],
+  notices: [],
+  keyChange: undefined,
   problems: [],
   warnings: [],
   due: Infinity,
@@ -37,15 +32,13 @@ async function planTarget(target: Target, open: OpenTarget, pass: Pass): Promise
 }
 
 async function plan(options: PublishingOptions & { readonly check?: boolean }): Promise<void> {
-  const prepared = preparePass(options, stopSignal());
-  const { pass, fault } = prepared;
-  const targets = await Promise.all(
-    openTargets(options, prepared).map(([target, open]) => planTarget(target, open, pass)),
-  );
+  const { pass, fault, targets: opened } = startRun("plan", options);
+  const targets = await Promise.all(opened.map(([target, open]) => planTarget(target, open, pass)));
   printReport(
     {
       command: "plan",
-      registry: pass.registry.name,
+      registry: pass.registry,
+      now: pass.now,
       digest: fault ? undefined : digest(pass.registry),
       error: fault?.message,
       signatures: countSignatures(targets.flatMap(({ steps }) => steps)),

@@ -3,8 +3,8 @@ import { checkText } from "../../client/check.js";
 import { DEFAULT_LIFETIME_MS, MAX_LIFETIME_MS, signToken } from "../../client/token.js";
 import { RegionError } from "../../error.js";
 import { parseDuration } from "../../input/duration.js";
-import { readPrivateKey } from "../../records/parse-key.js";
 import { argumentOrInput } from "../argument.js";
+import { openCallerKey } from "../caller-key.js";
 import { asOption, type CallerName, privateKeyOption, registryOption } from "../identity.js";
 import { examples, parsedOption } from "../options.js";
 
@@ -28,7 +28,7 @@ function parseData(json: string): unknown {
   } catch {
     throw new RegionError(
       "invalid_value",
-      `the data is not JSON; quote it for your shell, as in '{"videoid":"abc"}'`,
+      `the data is not JSON; quote it for your shell, as in '{"invoice":42}'`,
     );
   }
 }
@@ -48,12 +48,13 @@ export function define(command: Command): void {
     .addHelpText(
       "after",
       examples(
-        `sign --as london1/api --registry dns://registry.example.com --key keys/api.key '{"videoid":"abc"}'`,
+        `sign --as prod/api --registry dns://registry.example.com --key keys/api.key '{"invoice":42}'`,
+        "sign --as prod/api --registry dns://registry.example.com --key awskms:///alias/api",
       ),
     )
     .action(
       async (json: string, { as, registry, key, audience, lifetime = DEFAULT_LIFETIME_MS }: Options) => {
-        const signer = { ...as, registry, key: readPrivateKey(key) };
+        const signer = { ...as, registry, key: await openCallerKey(key) };
         const data = parseData(await argumentOrInput(json));
         console.log(await signToken("service", signer, data, { audience, lifetime }));
       },

@@ -6,6 +6,7 @@ import { reviewOffline } from "../../reconcile/review.js";
 import { RegistryLoader } from "../../registry/load.js";
 import { BUILT_IN } from "../../registry/read-targets.js";
 import { stateOf } from "../../registry/registry.js";
+import { describeSharedKeys, findSharedKeys } from "../../registry/shared-keys.js";
 import { BUILT_IN_LIMITS } from "../../server/built-in.js";
 import { examples, type FileOptions, fileOption, keyOption, stateOption } from "../options.js";
 import { limitsOf } from "../providers.js";
@@ -13,11 +14,13 @@ import { limitsOf } from "../providers.js";
 function validate({ file }: FileOptions): void {
   const loader = new RegistryLoader(file);
   const result = loader.load();
-  if ("error" in result) throw result.error;
+  if (result.error || !result.registry) throw result.error;
   const { registry, warnings } = result;
   const now = Date.now();
   const shown = printable(file);
   for (const warning of warnings) console.error(warning);
+  for (const line of describeSharedKeys(findSharedKeys(registry, now)))
+    console.error(`${shown}: warning: ${line}`);
 
   const targets = registry.targets.map((target) => ({ name: target.name, limits: limitsOf(target) }));
   const errors = (targets.length > 0 ? targets : [{ name: BUILT_IN, limits: BUILT_IN_LIMITS }]).flatMap(

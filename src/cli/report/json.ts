@@ -1,15 +1,22 @@
-import { formatTimeOrNull } from "../../input/time.js";
+import { formatTime, formatTimeOrNull } from "../../input/time.js";
 import { holdEnds } from "../../plan/describe.js";
 import type { OutdatedEntry } from "../../plan/generations.js";
-import type { Step } from "../../plan/step.js";
-import { nextDue, type Report, statusOf } from "./report.js";
+import { type GrantedSharedKey, reviewJson } from "../../plan/grants.js";
+import type { Notice, Step } from "../../plan/step.js";
+import { keyChangeOf, nextDue, type Report, sharedKeysOf, statusOf } from "./report.js";
 
-const stepJson = ({ entry, action, reason, fields, marker }: Step) => ({
-  entry,
-  action,
-  reason,
-  fields,
-  marker,
+const noticeJson = (notice: Notice) => ({
+  ...notice,
+  ...("lapses" in notice && { lapses: formatTime(notice.lapses) }),
+  ...("signed" in notice && { signed: formatTime(notice.signed) }),
+});
+
+const sharedKeyJson = ({ fingerprint, grantedTo, signingKey, revoked, active }: GrantedSharedKey) => ({
+  fingerprint,
+  granted_to: grantedTo,
+  signing_key: signingKey ?? null,
+  revoked,
+  active,
 });
 
 const outdatedJson = ({ entry, heldBy, generation, required, since }: OutdatedEntry) => ({
@@ -22,8 +29,15 @@ const outdatedJson = ({ entry, heldBy, generation, required, since }: OutdatedEn
 
 /** The field names are a public contract. */
 export function formatJson(report: Report): string {
+  const { registry } = report;
+  const stepJson = (step: Step) => {
+    const { entry, action, reason, fields, marker } = step;
+    return { entry, action, reason, fields, marker, ...(registry && reviewJson(step, registry)) };
+  };
   const document = {
-    registry: report.registry,
+    registry: registry?.name ?? null,
+    signing_key_change: keyChangeOf(report) ?? null,
+    shared_keys: sharedKeysOf(report).map(sharedKeyJson),
     digest: report.digest ?? null,
     digest_mismatch: report.mismatch !== undefined,
     next_due: formatTimeOrNull(nextDue(report)),
@@ -39,6 +53,7 @@ export function formatJson(report: Report): string {
       hold_ends: formatTimeOrNull(holdEnds(each.held)),
       held_additions: each.heldAdditions.map(stepJson),
       outdated: each.outdated.map(outdatedJson),
+      notices: each.notices.map(noticeJson),
       problems: each.problems,
       warnings: each.warnings,
       error: each.error ?? null,

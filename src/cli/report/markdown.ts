@@ -1,12 +1,8 @@
-import { describeStep } from "../../plan/describe.js";
-import type { Step } from "../../plan/step.js";
-import type { Report, TargetReport } from "./report.js";
-import { closingLines, faultsOf, summaryOf, warningsOf } from "./text.js";
+import type { Report } from "./report.js";
+import { cautionsOf, closingLines, faultsOf, stepLines, summaryOf, warningsOf } from "./text.js";
 
 /** GitHub takes 65,536 characters in a comment. */
 const MAX_CHARACTERS = 56_000;
-
-const isRenewal = ({ reason }: Step): number => Number(reason === "renewal" || reason === "key rotation");
 
 /**
  * All text from the file, DNS or a provider goes inside a fence, on lines that start with a sign and so
@@ -27,21 +23,18 @@ function section(heading: string, lines: readonly string[], budget: number): str
   ].join("\n\n");
 }
 
-/** Renewals come last, so they are the first to be cut. */
-function linesOf(target: TargetReport): string[] {
-  return [
-    ...warningsOf(target),
-    ...target.steps.toSorted((a, b) => isRenewal(a) - isRenewal(b)).map(describeStep),
-  ];
-}
-
 export function formatMarkdown(report: Report): string {
-  const faults = faultsOf(report);
-  const budget = MAX_CHARACTERS / (report.targets.length + Math.sign(faults.length));
+  const { command, registry, targets } = report;
+  const opening = Object.entries({ "Review first": cautionsOf(report), Faults: faultsOf(report) });
+  const sections = [
+    ...opening.filter(([, lines]) => lines.length > 0),
+    ...targets.map(
+      (each) => [summaryOf(command, each), [...warningsOf(each), ...stepLines(report, each)]] as const,
+    ),
+  ];
   return [
-    `### ${report.command === "plan" ? "Plan for" : "Applied to"} \`${report.registry}\``,
-    ...(faults.length > 0 ? [section("Faults", faults, budget)] : []),
-    ...report.targets.map((target) => section(summaryOf(report.command, target), linesOf(target), budget)),
+    `### ${command === "plan" ? "Plan for" : "Applied to"} ${registry ? `\`${registry.name}\`` : "a registry that cannot be read"}`,
+    ...sections.map(([heading, lines]) => section(heading, lines, MAX_CHARACTERS / sections.length)),
     ...closingLines(report),
   ].join("\n\n");
 }

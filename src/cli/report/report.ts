@@ -1,7 +1,9 @@
 import type { OutdatedEntry } from "../../plan/generations.js";
-import type { Problem, Step } from "../../plan/step.js";
+import { type GrantedSharedKey, sharedKeysIn } from "../../plan/grants.js";
+import type { SigningKeyChange } from "../../plan/key-change.js";
+import type { Notice, Problem, Step } from "../../plan/step.js";
 import { hasFailed } from "../../reconcile/outcome.js";
-import type { Target } from "../../registry/registry.js";
+import type { Registry, Target } from "../../registry/registry.js";
 import { EXIT } from "../exit.js";
 
 export interface TargetReport {
@@ -13,6 +15,8 @@ export interface TargetReport {
   readonly held: readonly Step[];
   readonly heldAdditions: readonly Step[];
   readonly outdated: readonly OutdatedEntry[];
+  readonly notices: readonly Notice[];
+  readonly keyChange: SigningKeyChange | undefined;
   readonly problems: readonly Problem[];
   readonly warnings: readonly Problem[];
   readonly error: string | undefined;
@@ -21,10 +25,12 @@ export interface TargetReport {
 
 export interface Report {
   readonly command: "plan" | "apply";
-  readonly registry: string;
+  /** There is none if the main file does not parse, and then there are no targets either. */
+  readonly registry: Registry | undefined;
+  readonly now: number;
   /** A file with faults has none. */
   readonly digest: string | undefined;
-  /** What is wrong with the file or the signing key, and limited the run to withdrawals. */
+  /** What is wrong with the file or the signing key. */
   readonly error?: string;
   /** How many signatures `plan` expects, or `apply` made. */
   readonly signatures: number;
@@ -36,6 +42,17 @@ export interface Report {
 export function statusOf(target: TargetReport): "ok" | "held" | "failed" {
   if (hasFailed(target)) return "failed";
   return target.held.length > 0 ? "held" : "ok";
+}
+
+/** The change of the signing key at any of the targets. */
+export function keyChangeOf({ targets }: Report): SigningKeyChange | undefined {
+  const changes = targets.flatMap(({ keyChange }) => keyChange ?? []);
+  return changes[0] && { from: [...new Set(changes.flatMap(({ from }) => from))], to: changes[0].to };
+}
+
+export function sharedKeysOf({ registry, targets, now }: Report): GrantedSharedKey[] {
+  const steps = targets.flatMap(({ steps, held, heldAdditions }) => [...steps, ...held, ...heldAdditions]);
+  return registry ? sharedKeysIn(steps, registry, now) : [];
 }
 
 /** When the next expiry or renewal needs another run. */

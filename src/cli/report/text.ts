@@ -1,17 +1,46 @@
 import { formatTime } from "../../input/time.js";
-import { countActions, describeHold, describeProblem, describeStep, plural } from "../../plan/describe.js";
-import { nextDue, type Report, type TargetReport } from "./report.js";
+import { countActions, describeHold, describeProblem, plural } from "../../plan/describe.js";
+import { describeGrantedKeys, describeStep, isRoutine } from "../../plan/describe-step.js";
+import { describeSigningKeyChange } from "../../plan/key-change.js";
+import { paintBySign, paintFor } from "../colour.js";
+import { keyChangeOf, nextDue, type Report, sharedKeysOf, type TargetReport } from "./report.js";
 
 const flagged = (line: string): string => `! ${line.replace(/[\s\p{C}]+/gu, " ")}`;
 
-export function summaryOf(command: Report["command"], { target, steps, error }: TargetReport): string {
+export function summaryOf(
+  command: Report["command"],
+  { target, steps, held, heldAdditions, error }: TargetReport,
+): string {
   const { add, change, withdraw } = countActions(steps);
   const counts =
     command === "plan"
       ? `${add} to add, ${change} to change, ${withdraw} to withdraw`
       : `${add} added, ${change} changed, ${withdraw} withdrawn`;
-  const result = steps.length > 0 ? counts : "no changes";
-  return `${target.name} (${target.provider}): ${error === undefined ? result : steps.length > 0 ? `${counts}, then failed` : "failed"}`;
+  const heldCount = held.length + heldAdditions.length;
+  const done = steps.length > 0 || heldCount > 0 ? counts : "no changes";
+  const failed = steps.length > 0 ? `${counts}, then failed` : "failed";
+  return `${target.name} (${target.provider}): ${error === undefined ? done : failed}${heldCount > 0 ? `, ${heldCount} held` : ""}`;
+}
+
+/** A line for each step, held or not. Those that only sign an entry again come last. */
+export function stepLines({ registry }: Report, { steps, held, heldAdditions }: TargetReport): string[] {
+  if (!registry) return [];
+  const lines = (routine: boolean): string[] =>
+    [steps, [...held, ...heldAdditions]].flatMap((list) =>
+      list
+        .filter((step) => isRoutine(step) === routine)
+        .map((step) => describeStep(step, registry, { isHeld: list !== steps })),
+    );
+  return [...lines(false), ...lines(true)];
+}
+
+/** What a reviewer must see before any step: a change of the signing key, and keys that are shared. */
+export function cautionsOf(report: Report): string[] {
+  const keyChange = keyChangeOf(report);
+  return [
+    ...(keyChange ? [describeSigningKeyChange(keyChange)] : []),
+    ...describeGrantedKeys(sharedKeysOf(report)),
+  ].map(flagged);
 }
 
 /** What needs attention at a target, a line each. A provider's words may hold anything, so they are flattened. */
@@ -39,14 +68,13 @@ export function faultsOf({ error }: Report): string[] {
   return error?.split("\n").map(flagged) ?? [];
 }
 
-function consequenceOf({ command, digest, error }: Report): string[] {
+function consequenceOf({ digest, error, targets }: Report): string[] {
   if (error === undefined) return [];
+  if (targets.length === 0) return ["No target was read, so nothing is published or withdrawn."];
   if (digest !== undefined) {
     return ["Without the signing key, nothing was signed. Withdrawals do not need it."];
   }
-  return [
-    `The file has faults, so only its revocations ${command === "plan" ? "would be" : "were"} applied.`,
-  ];
+  return ["A file with faults is frozen, apart from its plain revocations, until they are fixed."];
 }
 
 export function closingLines(report: Report): string[] {
@@ -67,10 +95,22 @@ export function closingLines(report: Report): string[] {
 }
 
 export function formatText(report: Report): string {
+  const paint = paintFor();
+  const painted = (lines: readonly string[]): string[] => lines.map((line) => paintBySign(line, paint));
   const sections = report.targets.map((target) =>
-    [summaryOf(report.command, target), ...target.steps.map(describeStep), ...warningsOf(target)].join(
-      "\n  ",
-    ),
+    [
+      paint("bold", summaryOf(report.command, target)),
+      ...painted([...stepLines(report, target), ...warningsOf(target)]),
+    ].join("\n  "),
   );
-  return [...sections, closingLines(report).join("\n")].join("\n\n");
+  // On a terminal the faults follow the report, on standard error.
+  const faults = process.stdout.isTTY ? [] : faultsOf(report);
+  return [
+    painted(cautionsOf(report)).join("\n"),
+    faults.join("\n"),
+    ...sections,
+    closingLines(report).join("\n"),
+  ]
+    .filter(Boolean)
+    .join("\n\n");
 }

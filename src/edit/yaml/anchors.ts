@@ -62,14 +62,18 @@ export class AnchorIndex {
     return this.#repeatedKeys.get(pair) ?? (isScalar(node) ? String(node.value) : "");
   }
 
-  /** What the merge keys among `pairs` supply. */
+  /** What the merge keys among `pairs` supply. A text on which two disagree reads as empty, so an edit sets it. */
   inherited(pairs: readonly ParsedPair[]): DataMap {
-    const merged = pairs
-      .filter((pair) => this.nameOf(pair) === "<<")
-      .flatMap(({ value }) => this.dataOf(value));
     const inherited: DataMap = new Map();
-    for (const [name, value] of merged.flatMap((each) => [...pairsOf(each)])) {
-      if (!inherited.has(name)) inherited.set(name, value);
+    for (const { value } of pairs.filter((pair) => this.nameOf(pair) === "<<")) {
+      const supplied: DataMap = new Map();
+      for (const [name, data] of [this.dataOf(value)].flat().flatMap((each) => [...pairsOf(each)])) {
+        if (!supplied.has(name)) supplied.set(name, data);
+      }
+      for (const [name, data] of supplied) {
+        if (!inherited.has(name)) inherited.set(name, data);
+        else if (typeof data === "string" && data !== inherited.get(name)) inherited.set(name, null);
+      }
     }
     return inherited;
   }

@@ -30,8 +30,12 @@ export function blockLayout(buffer: TextBuffer, style: Style): Layout {
 
   return {
     rewrite(pair, value, anchor) {
-      const text = `:${anchor ? ` &${anchor}` : ""}${block(value, buffer.indent(pair.key.range[0]), style)}`;
-      buffer.splice(pair.key.range[1], buffer.lineEnd(buffer.pairEnd(pair)), commented(text, pair));
+      const column = buffer.indent(pair.key.range[0]);
+      const text = `:${anchor ? ` &${anchor}` : ""}${block(value, column, style)}`;
+      const colon = buffer.colonOf(pair);
+      const end = buffer.lineEnd(buffer.pairEnd(pair));
+      if (colon === undefined) buffer.splice(end, end, `\n${" ".repeat(column)}${text}`);
+      else buffer.splice(colon, end, commented(text, pair));
     },
 
     rearrange(map, { removed, first, last }) {
@@ -41,10 +45,17 @@ export function blockLayout(buffer: TextBuffer, style: Style): Layout {
           buffer.splice(at, at, `\n${commented(blockPair(name, value, column, style), from)}`);
         }
       };
-      add(buffer.startWithComments(map.range[0]), first);
+      // After an explicit key, the first pair may share the line of the colon. It then moves to a line of its own.
+      const lineStart = buffer.lineStart(map.range[0]);
+      const colon = buffer.match(/ *:(?= )/y, lineStart);
+      const top = colon ? lineStart + colon.length : buffer.startWithComments(map.range[0]);
+      add(top, first);
+      if (colon && first.length > 0 && !map.items.slice(0, 1).some((pair) => removed.has(pair))) {
+        buffer.splice(top, lineStart + column, `\n${" ".repeat(column)}`);
+      }
       for (const pair of removed) {
         buffer.splice(
-          buffer.lineAbove(pair.key.range[0]),
+          Math.max(top, buffer.lineAbove(pair.key.range[0])),
           buffer.endWithComments(buffer.pairEnd(pair), column),
         );
       }
@@ -57,20 +68,26 @@ export function flowLayout(buffer: TextBuffer, style: Style): Layout {
   /** Comments between two pairs stay. */
   function dropComma(from: number, to: number): void {
     const gap = buffer.text.slice(from, to);
-    const comma = from + buffer.match(/(?:\s|#[^\n]*)*/y, from).length;
+    const comma = buffer.skipGap(from);
     if (gap.includes("#")) buffer.splice(comma, comma + 1);
     else buffer.splice(from, to);
   }
 
   return {
     rewrite(pair, value) {
-      buffer.splice(pair.key.range[1], buffer.pairEnd(pair), `: ${inline(value, style)}`);
+      buffer.splice(
+        buffer.colonOf(pair) ?? pair.key.range[1],
+        buffer.pairEnd(pair),
+        `: ${inline(value, style)}`,
+      );
     },
 
     /** At least one pair stays. */
     rearrange({ items, range }, { removed, first, last }) {
-      const start = items[0]?.key.range[0] ?? range[0];
-      const comma = buffer.lineStart(start) > range[0] ? `,\n${" ".repeat(buffer.indent(start))}` : ", ";
+      // A pair starts before its key's own range does, with any "?", tag and anchor.
+      const start = buffer.skipGap(range[0] + 1);
+      const lineStart = buffer.lineStart(start);
+      const comma = lineStart > range[0] ? `,\n${buffer.match(/[ \t]*/y, lineStart)}` : ", ";
       const lastKept = items.findLastIndex((pair) => !removed.has(pair));
       for (const { name, value } of first) {
         buffer.splice(start, start, inlinePair(name, value, style) + comma);
@@ -78,9 +95,10 @@ export function flowLayout(buffer: TextBuffer, style: Style): Layout {
       let end = start;
       for (const [index, pair] of items.entries()) {
         const previous = items[index - 1];
-        if (previous && (index > lastKept || removed.has(previous))) dropComma(end, pair.key.range[0]);
+        const pairStart = previous ? buffer.skipGap(buffer.skipGap(end) + 1) : start;
+        if (previous && (index > lastKept || removed.has(previous))) dropComma(end, pairStart);
         end = buffer.pairEnd(pair);
-        if (removed.has(pair)) buffer.splice(pair.key.range[0], end);
+        if (removed.has(pair)) buffer.splice(pairStart, end);
       }
       for (const { name, value } of last) buffer.splice(end, end, comma + inlinePair(name, value, style));
     },

@@ -42,7 +42,20 @@ export function same(a: Data | undefined, b: Data | undefined): boolean {
     return Array.isArray(a) && Array.isArray(b) && a.length === b.length && a.every((x, i) => same(x, b[i]));
   }
   const [left, right] = [pairsOf(a), pairsOf(b)];
-  return left.size === right.size && [...left].every(([name, value]) => same(value, right.get(name)));
+  if (left.size !== right.size) return false;
+  return [...left].every(([name, value]) => same(value, right.get(name))) || sameButForRepeats(left, right);
+}
+
+/** When one copy of a repeated key is added or removed, the others get new numbers. */
+function sameButForRepeats(left: DataMap, right: DataMap): boolean {
+  const isRenumbered = [...left.keys()].some((name) => !right.has(name));
+  const unmatched = isRenumbered ? [...right] : [];
+  return [...left].every(([name, value]) => {
+    const index = unmatched.findIndex(
+      ([other, each]) => withoutRepeatMark(other) === withoutRepeatMark(name) && same(value, each),
+    );
+    return index >= 0 && unmatched.splice(index, 1).length > 0;
+  });
 }
 
 /** Whether a patch expects a mapping where there is something else, which it would throw away. */

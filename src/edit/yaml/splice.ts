@@ -93,7 +93,7 @@ class Splicer {
     if (change instanceof Map && isMap(node) && this.#keepsItsForm(node, change)) {
       this.#dropAnchor(pair, node);
       this.patchMap(node, change);
-    } else if (!(Array.isArray(change) && this.#append(node, change))) {
+    } else if (!(Array.isArray(change) && (this.#append(node, change) || this.#shorten(node, change)))) {
       layout.rewrite(pair, this.#newValue(node, change));
     }
   }
@@ -137,6 +137,28 @@ class Splicer {
     const at = this.#buffer.endWithComments(this.#buffer.end(node), column);
     for (const item of items.slice(node.items.length)) {
       this.#buffer.splice(at, at, `\n${blockItem(item, column, this.#style)}`);
+    }
+    return true;
+  }
+
+  /** So does a list that only loses items. Each takes the comments over and beside it along. */
+  #shorten(node: ParsedNode | null, items: Data[]): boolean {
+    if (!isSeq(node) || node.flow || node.anchor || items.length === 0) return false;
+    let kept = 0;
+    const dropped = node.items.filter((item) => {
+      const stays = same(this.#anchors.dataOf(item), items[kept]);
+      kept += Number(stays);
+      return !stays;
+    });
+    const startsItsLine = ({ range }: ParsedNode): boolean =>
+      this.#buffer.match(/ *- /y, this.#buffer.lineStart(range[0])) !== "";
+    if (kept < items.length || !dropped.every(startsItsLine)) return false;
+    for (const item of dropped) {
+      this.#invalidate(item);
+      this.#buffer.splice(
+        this.#buffer.startWithComments(item.range[0]),
+        this.#buffer.lineEnd(this.#buffer.end(item)),
+      );
     }
     return true;
   }

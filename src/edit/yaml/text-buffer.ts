@@ -40,8 +40,19 @@ export class TextBuffer {
     return pattern.exec(this.text)?.[0] ?? "";
   }
 
+  /** The column of the block collection on the line of `at`. One may start after the colon of an explicit key. */
   indent(at: number): number {
-    return this.match(/ */y, this.lineStart(at)).length;
+    return this.match(/ *(?:: +)?/y, this.lineStart(at)).length;
+  }
+
+  /** The first place from `at` on that is neither space nor a comment. */
+  skipGap(at: number): number {
+    return at + this.match(/(?:[ \t\r\n]|#[^\n]*)*/y, at).length;
+  }
+
+  /** Where the colon of a pair stands. An explicit key (`? name`) has it on a later line, and may have none. */
+  colonOf({ key, value }: ParsedPair): number | undefined {
+    return value ? this.skipGap(key.range[1]) : undefined;
   }
 
   /** Just after the last character that belongs to a node. The parser's own end includes later comments. */

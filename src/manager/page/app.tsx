@@ -5,6 +5,7 @@ import { Notice, Problem } from "./controls.js";
 import { EditDialog, type Intent, type SavedChange } from "./edit.js";
 import { Entries } from "./entries.js";
 import { EntryDialog } from "./entry.js";
+import { plural } from "./format.js";
 import { useHash, useOverview } from "./hooks.js";
 import { Targets } from "./targets.js";
 import { type TestKey, TokenDebugger } from "./token.js";
@@ -12,19 +13,29 @@ import { Welcome } from "./welcome.js";
 
 const VIEWS = { "#entries": "Entries", "#targets": "Targets", "#token": "Token debugger" };
 
-function FileNotices({
-  overview: { file, exists, status, error, warnings, registry, includedFiles },
-}: {
-  overview: Overview;
-}): VNode {
+/** What the faults of the files mean for the entries. */
+function consequenceOf({ status, registry }: Overview): string {
+  if (!registry) return "";
+  if (status === "unreadable") return "This is what it last held.";
+  if (registry.isFrozen)
+    return "Every entry is frozen until these faults are fixed. You can still revoke entries and publish revocations.";
+  const frozen = registry.entries.filter((entry) => entry.frozen).length;
+  const touched =
+    frozen > 0
+      ? `Only the ${plural(frozen, "frozen entry", "frozen entries")} must wait, and you can still revoke ${frozen > 1 ? "those" : "it"}.`
+      : "The entries of a file that cannot be read are not shown, and stay as they are published.";
+  return `${touched} All other entries can be edited and published as usual.`;
+}
+
+function FileNotices({ overview }: { overview: Overview }): VNode {
+  const { file, exists, status, error, warnings, registry } = overview;
+  const isIncluded = status === "partial" && !registry?.isFrozen;
   return (
     <>
       {error && (exists || registry) && (
-        <Notice tone="bad">
-          <strong>{includedFiles.length > 0 ? "The registry" : file} is invalid.</strong>{" "}
-          {status === "partial"
-            ? "You can still revoke entries and publish revocations. Everything else waits until these faults are fixed."
-            : registry && "This is what it last held."}
+        <Notice tone={isIncluded ? "warn" : "bad"}>
+          <strong>{isIncluded ? "An included file has faults." : `${file} is invalid.`}</strong>{" "}
+          {consequenceOf(overview)}
           <pre class="wrap">{error}</pre>
         </Notice>
       )}
@@ -46,6 +57,7 @@ function Workspace({
   const [intent, setIntent] = useState<Intent>();
   const [saved, setSaved] = useState<SavedChange>();
   const [testKey, setTestKey] = useState<TestKey>();
+  const [selected, setSelected] = useState<ReadonlySet<string>>(new Set());
   const { registry } = overview;
   const entries = registry?.entries ?? [];
   const entry = entries.find(({ id }) => id === opened);
@@ -55,6 +67,7 @@ function Workspace({
     const { request, privateKey } = change;
     if (privateKey && request.action === "capability") setTestKey({ id: request.id, privateKey });
     await refresh();
+    if (intent?.ids) setSelected(new Set());
     setIntent(undefined);
     setSaved(change);
   }
@@ -65,7 +78,17 @@ function Workspace({
       return <Targets overview={overview} registry={registry} onEdit={setIntent} />;
     }
     if (registry && view === "#token") return <TokenDebugger registry={registry} testKey={testKey} />;
-    if (entries.length > 0) return <Entries entries={entries} onOpen={setOpened} onEdit={setIntent} />;
+    if (entries.length > 0) {
+      return (
+        <Entries
+          entries={entries}
+          onOpen={setOpened}
+          onEdit={setIntent}
+          selected={selected}
+          onSelect={setSelected}
+        />
+      );
+    }
     return <Welcome overview={overview} onAdd={() => setIntent({ action: "capability" })} />;
   }
 

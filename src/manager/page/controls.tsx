@@ -17,6 +17,7 @@ export function Badge({ tone, children }: Toned): VNode {
 export function StateBadge({ entry }: { entry: Entry }): VNode {
   if (entry.state === "revoked") return <Badge tone="bad">Revoked</Badge>;
   if (entry.state === "expired") return <Badge tone="plain">Expired</Badge>;
+  if (entry.frozen) return <Badge tone="warn">Frozen</Badge>;
   return expiresSoon(entry) ? <Badge tone="warn">Expiring</Badge> : <Badge tone="good">Active</Badge>;
 }
 

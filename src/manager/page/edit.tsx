@@ -3,6 +3,7 @@ import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import type { EditRequest } from "../edits.js";
 import { call, type Entry, type Overview } from "./api.js";
 import { Dialog, Notice, Problem } from "./controls.js";
+import { plural } from "./format.js";
 import { CapabilityForm, ExpiryForm, RegionForm } from "./forms.js";
 import { useQuery, useTask } from "./hooks.js";
 
@@ -10,6 +11,10 @@ import { useQuery, useTask } from "./hooks.js";
 export interface Intent {
   readonly action: EditRequest["action"];
   readonly id?: string;
+  /** In place of `id`, for an edit of the selected entries. */
+  readonly ids?: string[];
+  /** The key to remove. */
+  readonly fingerprint?: string;
   /** For a restore, the generation that the zone requires. */
   readonly generation?: number;
 }
@@ -51,7 +56,7 @@ function Review({ file, request, onBack, onSaved }: ReviewProps): VNode {
     await preview.again();
   }
 
-  const isDestructive = request.action === "revoke" || request.action === "prune";
+  const isDestructive = ["revoke", "remove-key", "prune"].includes(request.action);
   return (
     <>
       <p ref={heading} tabIndex={-1} class="muted">
@@ -62,14 +67,16 @@ function Review({ file, request, onBack, onSaved }: ReviewProps): VNode {
             : "Nothing will change in "}
         <code>{files.join(", ") || file}</code>
       </p>
-      {warnings.map((warning) => (
-        <Notice key={warning} tone="warn">
-          <strong>Note:</strong> {warning}.
+      {warnings.length > 0 && (
+        <Notice tone="warn">
+          <div class="chosen">
+            <strong>Note:</strong> {warnings.join(".\n")}.
+          </div>
         </Notice>
-      ))}
+      )}
       {faults.length > 0 && (
         <Notice tone="warn">
-          <strong>Other faults remain.</strong> They do not stop this revocation, which can be published.
+          <strong>Other faults remain.</strong> They do not stop this change.
         </Notice>
       )}
       <Problem error={preview.failure ?? saving.failure} />
@@ -101,7 +108,11 @@ function Review({ file, request, onBack, onSaved }: ReviewProps): VNode {
 }
 
 /** The title of an edit, and either the form that it needs or the request itself. */
-function stepsOf({ action, id = "", generation }: Intent, entries: readonly Entry[]) {
+function stepsOf(
+  { action, id = "", ids = [id], generation, fingerprint = "" }: Intent,
+  entries: readonly Entry[],
+) {
+  const subject = ids.length > 1 ? plural(ids.length, "capability", "capabilities") : ids[0];
   switch (action) {
     case "region":
       return { title: "Add a region", Form: RegionForm };
@@ -110,15 +121,22 @@ function stepsOf({ action, id = "", generation }: Intent, entries: readonly Entr
         title: id.includes("/") ? `Change the key of ${id}` : "Add a capability",
         Form: CapabilityForm,
       };
-    case "revoke":
-      return {
-        title: `Revoke ${id}${id.includes("/") ? "" : " and all its capabilities"}`,
-        request: { action, id },
-      };
+    case "revoke": {
+      const taken = entries.filter(
+        (each) => each.region === id && each.capability !== null && each.state === "active",
+      );
+      const others =
+        taken.length > 0
+          ? ` and its ${plural(taken.length, "active capability", "active capabilities")}`
+          : "";
+      return { title: `Revoke ${subject}${others}`, request: { action, id: ids } };
+    }
+    case "extend":
+      return { title: `Extend ${subject}`, Form: ExpiryForm };
+    case "remove-key":
+      return { title: `Remove key ${fingerprint} from ${id}`, request: { action, id, fingerprint } };
     case "restore":
-      return entries.find((entry) => entry.id === id)?.state === "expired"
-        ? { title: `Extend ${id}`, Form: ExpiryForm }
-        : { title: `Restore ${id}`, request: { action, id, generation } };
+      return { title: `Restore ${id}`, request: { action, id, generation } };
     case "prune":
       return { title: "Delete the expired entries", request: { action } };
   }
@@ -139,10 +157,12 @@ export function EditDialog({ intent, overview, onSaved, onClose }: Props): VNode
   useLayoutEffect(() => form.current?.querySelector("input")?.focus(), [change]);
   return (
     <Dialog title={title} onClose={onClose}>
+      {intent.ids && intent.ids.length > 1 && <p class="chosen muted">{intent.ids.join(", ")}</p>}
       {Form && (
         <div ref={form} hidden={change !== undefined}>
           <Form
             id={intent.id ?? ""}
+            ids={intent.ids ?? [intent.id ?? ""]}
             entries={entries}
             files={overview.includedFiles}
             onSubmit={(request, privateKey) => setChange({ request, privateKey })}

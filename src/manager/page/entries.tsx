@@ -1,121 +1,147 @@
-import type { VNode } from "preact";
+import { Fragment, type VNode } from "preact";
 import { useMemo, useState } from "preact/hooks";
 import type { Entry } from "./api.js";
-import { StateBadge } from "./controls.js";
-import type { Intent } from "./edit.js";
-import { count, expiresSoon, fromNow, plural, utc } from "./format.js";
+import { Problem } from "./controls.js";
+import { count, plural } from "./format.js";
+import { useTask } from "./hooks.js";
+import { fingerprintOf, looksLikeKey } from "./keys.js";
+import { type Actions, Row, type Selection, Tick } from "./rows.js";
+import { FILTERS, type Filter, type Found, groupsOf, search } from "./search.js";
 
 /** Rows are drawn a page at a time, so that typing costs the same however large the registry is. */
 const PAGE = 100;
+/** When several regions do not fit on a page, each shows this many capabilities, so that none buries the next. */
+const SAMPLE = 10;
 
-const FILTERS = {
-  All: () => true,
-  Active: ({ state }: Entry) => state === "active",
-  "Expiring in 7 days": expiresSoon,
-  Expired: ({ state }: Entry) => state === "expired",
-  Revoked: ({ state }: Entry) => state === "revoked",
-};
-type Filter = keyof typeof FILTERS;
-
-interface Actions {
-  readonly onOpen: (id: string) => void;
-  readonly onEdit: (intent: Intent) => void;
+interface TableProps extends Actions, Selection {
+  readonly found: readonly Found[];
+  readonly onRegion: (id: string) => void;
 }
 
-interface Group {
-  readonly region: Entry;
-  readonly capabilities: Entry[];
-}
-
-function groupsOf(entries: readonly Entry[]): Group[] {
-  const groups: Group[] = [];
-  for (const entry of entries) {
-    if (entry.capability === null) groups.push({ region: entry, capabilities: [] });
-    else groups.at(-1)?.capabilities.push(entry);
-  }
-  return groups;
-}
-
-/** Each capability that matches, under its region. Those about to expire come soonest first. */
-function select(groups: readonly Group[], filter: Filter, search: string) {
-  const words = search.toLowerCase().split(/\s+/);
-  return groups.flatMap((group) => {
-    const matches = (entry: Entry): boolean => {
-      const text =
-        `${entry.id} ${group.region.alias ?? ""} ${entry.keys.map((key) => key.fingerprint)}`.toLowerCase();
-      return FILTERS[filter](entry) && words.every((word) => text.includes(word));
-    };
-    const found = group.capabilities.filter(matches);
-    if (FILTERS[filter] === expiresSoon) found.sort((a, b) => Number(a.exp) - Number(b.exp));
-    const isShown = found.length > 0 || (group.capabilities.length === 0 && matches(group.region));
-    return isShown ? [group.region, ...found].map((entry) => ({ entry, group })) : [];
-  });
-}
-
-function Row({ entry, group, onOpen, onEdit }: Actions & { entry: Entry; group: Group }): VNode {
-  const { id, capability, alias, keys, exp, state } = entry;
-  const [key] = keys;
-  const action = state === "active" ? "revoke" : "restore";
-  const label = state === "active" ? "Revoke" : state === "revoked" ? "Restore" : "Extend";
-  const followsRegion = capability !== null && group.region.state !== "active";
+function Table({ found, onRegion, ...props }: TableProps): VNode {
+  const [most, setMost] = useState(PAGE);
+  const matches = useMemo(() => found.flatMap((group) => group.matches), [found]);
+  const perRegion = found.length > 1 && matches.length > PAGE ? SAMPLE : Infinity;
+  const rows = useMemo(
+    () =>
+      found.flatMap((group) =>
+        [group.region ?? [], group.matches.slice(0, perRegion)].flat().map((entry) => ({ entry, group })),
+      ),
+    [found, perRegion],
+  );
+  const hasFiles = matches.some(({ file }) => file);
   return (
-    <tr class={capability === null ? "region" : "capability"}>
-      <th scope="row">
-        <button type="button" class="link" aria-label={id} onClick={() => onOpen(id)}>
-          {capability ?? id}
-        </button>
-        {alias && <bdi class="muted"> {alias}</bdi>}
-      </th>
-      <td>
-        <StateBadge entry={entry} />
-      </td>
-      <td class="roomy muted">
-        {capability === null && plural(group.capabilities.length, "capability", "capabilities")}
-        {key && (
-          <>
-            <code>{key.fingerprint}</code> {key.type}
-            {keys.length > 1 && ` + ${keys.length - 1} more`}
-          </>
-        )}
-      </td>
-      <td class={expiresSoon(entry) ? "roomy soon" : "roomy muted"} title={utc(exp)}>
-        {exp === null ? "never" : fromNow(exp)}
-      </td>
-      <td class="end">
-        {!followsRegion && (
-          <button
-            type="button"
-            class="quiet"
-            aria-label={`${label} ${id}`}
-            onClick={() => onEdit({ action, id })}
-          >
-            {label}
+    <div class="card flush">
+      <table class={hasFiles ? "entries with-files" : "entries"}>
+        <thead>
+          <tr>
+            <td class="tick">
+              <Tick {...props} label="Select all that match" entries={matches} />
+            </td>
+            <th scope="col">{matches.some(({ owner }) => owner) ? "Name and owner" : "Name"}</th>
+            <th scope="col" class="state">
+              State
+            </th>
+            <th scope="col" class="key roomy">
+              Key
+            </th>
+            <th scope="col" class="file">
+              File
+            </th>
+            <th scope="col" class="expires roomy">
+              Expires
+            </th>
+            <td class="end" />
+          </tr>
+        </thead>
+        <tbody>
+          {rows.slice(0, most).map(({ entry, group }) => (
+            <Fragment key={entry.id}>
+              <Row entry={entry} group={group} {...props} />
+              {group.matches.length > perRegion && entry === group.matches[perRegion - 1] && (
+                <tr>
+                  <td />
+                  <td colSpan={2} class="rest">
+                    <button type="button" class="link" onClick={() => onRegion(group.id)}>
+                      Show all {count(group.matches.length)} in {group.id}
+                    </button>
+                  </td>
+                </tr>
+              )}
+            </Fragment>
+          ))}
+        </tbody>
+      </table>
+      {rows.length === 0 && <p class="foot muted">Nothing matches.</p>}
+      {rows.length > most && (
+        <p class="foot muted">
+          {count(most)} of {count(rows.length)} rows{" "}
+          <button type="button" onClick={() => setMost(most + 5 * PAGE)}>
+            Show more
           </button>
-        )}
-      </td>
-    </tr>
+        </p>
+      )}
+    </div>
   );
 }
 
-export function Entries({ entries, ...actions }: Actions & { entries: readonly Entry[] }): VNode {
-  const [view, setView] = useState({ filter: "All" as Filter, search: "", most: PAGE });
-  const { filter, search, most } = view;
+function SelectionBar({
+  chosen,
+  onEdit,
+  onSelect,
+}: Actions & Selection & { chosen: readonly Entry[] }): VNode | null {
+  if (chosen.length === 0) return null;
+  const ids = chosen.map(({ id }) => id);
+  return (
+    <section class="card bar selection" aria-label="Selection">
+      <strong class="lead">{plural(ids.length, "capability", "capabilities")} selected</strong>
+      <button type="button" class="quiet" onClick={() => onSelect(new Set())}>
+        Clear
+      </button>
+      <button type="button" onClick={() => onEdit({ action: "extend", ids })}>
+        Extend selected
+      </button>
+      <button type="button" class="danger" onClick={() => onEdit({ action: "revoke", ids })}>
+        Revoke selected
+      </button>
+    </section>
+  );
+}
+
+export function Entries({ entries, ...props }: Actions & Selection & { entries: readonly Entry[] }): VNode {
+  const [filter, setFilter] = useState<Filter>("All");
+  const [query, setQuery] = useState("");
+  const [regionId, setRegionId] = useState("");
+  const pasted = useTask<void>();
   const groups = useMemo(() => groupsOf(entries), [entries]);
+  const region = groups.find(({ id }) => id === regionId);
   const capabilities = useMemo(() => groups.flatMap((group) => group.capabilities), [groups]);
-  const rows = useMemo(() => select(groups, filter, search), [groups, filter, search]);
-  const { onEdit } = actions;
+  const found = useMemo(
+    () => search(region ? [region] : groups, filter, query),
+    [groups, region, filter, query],
+  );
+  const { onEdit, selected } = props;
+
+  /** A pasted key gives way to its fingerprint, so that a private one does not stay on the screen. */
+  function onQuery(input: HTMLInputElement): void {
+    const text = input.value;
+    pasted.clear();
+    const isKey = looksLikeKey(text);
+    setQuery(isKey ? "" : text);
+    if (!isKey) return;
+    input.value = "";
+    // Whoever looks for a leaked key must see every entry that has it.
+    setFilter("All");
+    setRegionId("");
+    void pasted.run(async () => setQuery(await fingerprintOf(text)));
+  }
 
   return (
     <>
       <fieldset class="tiles" aria-label="Show capabilities by state">
         {(Object.keys(FILTERS) as Filter[]).map((name) => (
-          <button
-            type="button"
-            key={name}
-            aria-pressed={name === filter}
-            onClick={() => setView({ search, filter: name, most: PAGE })}
-          >
-            <strong>{count(capabilities.filter(FILTERS[name]).length)}</strong>{" "}
+          <button type="button" key={name} aria-pressed={name === filter} onClick={() => setFilter(name)}>
+            <strong>{count((region?.capabilities ?? capabilities).filter(FILTERS[name]).length)}</strong>{" "}
             {name === "All" ? "Capabilities" : name}
           </button>
         ))}
@@ -124,10 +150,26 @@ export function Entries({ entries, ...actions }: Actions & { entries: readonly E
         <input
           type="search"
           aria-label="Search"
-          placeholder="Search by name, alias or fingerprint"
-          value={search}
-          onInput={({ currentTarget }) => setView({ filter, search: currentTarget.value, most: PAGE })}
+          placeholder="Search by name, owner, file or key"
+          autocomplete="off"
+          spellcheck={false}
+          value={query}
+          onInput={({ currentTarget }) => onQuery(currentTarget)}
         />
+        {groups.length > 1 && (
+          <select
+            aria-label="Show region"
+            value={region?.id ?? ""}
+            onChange={({ currentTarget }) => setRegionId(currentTarget.value)}
+          >
+            <option value="">All {count(groups.length)} regions</option>
+            {groups.map(({ id, capabilities }) => (
+              <option key={id} value={id}>
+                {id} ({count(capabilities.length)})
+              </option>
+            ))}
+          </select>
+        )}
         {entries.some(FILTERS.Expired) && (
           <button type="button" onClick={() => onEdit({ action: "prune" })}>
             Prune expired
@@ -136,37 +178,17 @@ export function Entries({ entries, ...actions }: Actions & { entries: readonly E
         <button type="button" onClick={() => onEdit({ action: "region" })}>
           Add region
         </button>
-        <button type="button" class="primary" onClick={() => onEdit({ action: "capability" })}>
+        <button
+          type="button"
+          class="primary"
+          onClick={() => onEdit({ action: "capability", id: region?.id })}
+        >
           Add capability
         </button>
       </div>
-      <div class="card flush">
-        <table class="entries">
-          <thead>
-            <tr>
-              <th>Name</th>
-              <th>State</th>
-              <th class="roomy">Key</th>
-              <th class="roomy">Expires</th>
-              <td />
-            </tr>
-          </thead>
-          <tbody>
-            {rows.slice(0, most).map((row) => (
-              <Row key={row.entry.id} {...row} {...actions} />
-            ))}
-          </tbody>
-        </table>
-        {rows.length === 0 && <p class="foot muted">Nothing matches.</p>}
-        {rows.length > most && (
-          <p class="foot muted">
-            {count(most)} of {count(rows.length)} rows{" "}
-            <button type="button" onClick={() => setView({ ...view, most: most + 5 * PAGE })}>
-              Show more
-            </button>
-          </p>
-        )}
-      </div>
+      <Problem error={pasted.failure} />
+      <Table key={`${filter} ${regionId} ${query}`} found={found} onRegion={setRegionId} {...props} />
+      <SelectionBar chosen={capabilities.filter(({ id }) => selected.has(id))} {...props} />
     </>
   );
 }

@@ -2,9 +2,10 @@ import type { VNode } from "preact";
 import { type Answer, call, type Entry, type Overview } from "./api.js";
 import { Dialog, Notice, Problem, StateBadge, type Tone } from "./controls.js";
 import type { Intent } from "./edit.js";
-import { utc } from "./format.js";
+import { canExtend, utc } from "./format.js";
 import { useQuery } from "./hooks.js";
 import { describeOutdated, OUTDATED_ADVICE, RestoreButton } from "./outdated.js";
+import { filesOf } from "./search.js";
 
 const VERDICTS: Record<Answer<"dns">["verdict"], readonly [Tone, string, string]> = {
   "in step": ["good", "In step.", "DNS returns what the file says."],
@@ -26,7 +27,7 @@ const VERDICTS: Record<Answer<"dns">["verdict"], readonly [Tone, string, string]
   ],
   unsigned: ["bad", "Not signed by this registry.", "Verifiers refuse it. Publishing signs it again."],
   lapsed: ["bad", "The lease has run out.", "Verifiers refuse it. Publishing renews it."],
-  outdated: ["bad", "Held, not published.", OUTDATED_ADVICE],
+  outdated: ["bad", "Outdated, and not published.", OUTDATED_ADVICE],
   several: ["warn", "DNS returns several entries.", "The first is shown. Publishing leaves one."],
 };
 
@@ -73,7 +74,7 @@ function Comparison({
     ["generation", "Generation", file.lifetime.generation, live?.lifetime.generation],
     [
       "marker",
-      "Revocation marker",
+      "Marker",
       "–",
       dns && (marker ? `Allows generation ${marker.generation} and up\nsince ${utc(marker.time)}` : "None"),
     ],
@@ -111,11 +112,30 @@ export function EntryDialog({ entry, overview, onEdit, onClose }: Props): VNode 
     : ["plain" as const, "", "Asking DNS…"];
   const live = dns.value?.records[0];
   const outdated = dns.value?.outdated;
+  const region = overview.registry?.entries.find((each) => each.id === entry.region);
   return (
     <Dialog title={id} onClose={onClose}>
       <p>
         <StateBadge entry={entry} /> <code class="muted">{file.value?.name}</code>
       </p>
+      <dl class="facts">
+        {entry.owner !== undefined && (
+          <>
+            <dt>Owner</dt>
+            <dd>
+              <bdi>{entry.owner}</bdi>
+            </dd>
+          </>
+        )}
+        <dt>File</dt>
+        <dd>{filesOf(entry).join(", ") || overview.file}</dd>
+      </dl>
+      {entry.frozen && entry.state === "active" && (
+        <Notice tone="warn">
+          <strong>Frozen,</strong> because {entry.frozen}. It stays as it is published, and can still be
+          revoked.
+        </Notice>
+      )}
       <Problem error={file.failure ?? dns.failure} />
       {!dns.failure && (
         <Notice tone={tone}>
@@ -123,6 +143,19 @@ export function EntryDialog({ entry, overview, onEdit, onClose }: Props): VNode 
         </Notice>
       )}
       {file.value && <Comparison entry={entry} file={file.value} dns={dns.value} />}
+      {entry.keys.length > 1 && (
+        <div class="bar">
+          {entry.keys.map(({ fingerprint }) => (
+            <button
+              type="button"
+              key={fingerprint}
+              onClick={() => onEdit({ action: "remove-key", id, fingerprint })}
+            >
+              Remove key <code>{fingerprint}</code>
+            </button>
+          ))}
+        </div>
+      )}
       <small>
         {overview.resolvers.length > 0
           ? `Asked ${overview.resolvers.join(", ")}.`
@@ -140,9 +173,14 @@ export function EntryDialog({ entry, overview, onEdit, onClose }: Props): VNode 
           {entry.capability === null ? "Add capability" : "Change key"}
         </button>
         {outdated && <RestoreButton outdated={outdated} onEdit={onEdit} />}
-        {entry.state !== "active" && (
+        {canExtend(entry, region) && (
+          <button type="button" onClick={() => onEdit({ action: "extend", id })}>
+            Extend
+          </button>
+        )}
+        {entry.state === "revoked" && (
           <button type="button" onClick={() => onEdit({ action: "restore", id })}>
-            {entry.state === "revoked" ? "Restore" : "Extend"}
+            Restore
           </button>
         )}
         {file.value?.lifetime.active && (

@@ -30,3 +30,8 @@ export function fromNow(time: number): string {
 
 export const expiresSoon = ({ state, exp }: Entry): boolean =>
   state === "active" && exp !== null && exp - Date.now() < 7 * DAY;
+
+/** Whether the entry has an expiry of its own to move. An extension never undoes a revocation. */
+export function canExtend({ state, exp, capability }: Entry, region: Entry | undefined): boolean {
+  return state !== "revoked" && exp !== null && (capability === null || exp !== region?.exp);
+}

@@ -10,6 +10,8 @@ const EXPIRY = "A duration from now (8h, 30d), a date (2057-01-01), or never.";
 
 export interface FormProps {
   readonly id: string;
+  /** All that the edit is for, which may be several. */
+  readonly ids: string[];
   readonly entries: readonly Entry[];
   /** The files that the main file includes. */
   readonly files: readonly string[];
@@ -48,7 +50,7 @@ function FileField({
         {...field}
         label="File (optional)"
         list="files"
-        hint="An included file, which may be new. By default, the one that holds the region, or else the main file."
+        hint="An included file, which may be new. By default, the one that owns the name or holds its region."
       />
       <datalist id="files">
         {files.map((file) => (
@@ -76,14 +78,14 @@ export function RegionForm({ files, onSubmit }: FormProps): VNode {
           value={id}
           onValue={setId}
           required
-          placeholder="london1"
+          placeholder="prod"
           hint="Letters, digits, _ and -."
         />
         <Field
           label="Alias (optional)"
           value={alias}
           onValue={setAlias}
-          placeholder="London"
+          placeholder="Production"
           hint="A display name. It is public."
         />
       </div>
@@ -94,11 +96,11 @@ export function RegionForm({ files, onSubmit }: FormProps): VNode {
   );
 }
 
-export function ExpiryForm({ id, onSubmit }: FormProps): VNode {
+export function ExpiryForm({ ids, onSubmit }: FormProps): VNode {
   const [exp, setExp] = useState("");
   return (
-    <Form onSubmit={() => onSubmit({ action: "restore", id, exp })}>
-      <Field label="New expiry" value={exp} onValue={setExp} required placeholder="30d" hint={EXPIRY} />
+    <Form onSubmit={() => onSubmit({ action: "extend", id: ids, exp })}>
+      <Field label="New expiry" value={exp} onValue={setExp} required placeholder="90d" hint={EXPIRY} />
       <Submit />
     </Form>
   );
@@ -110,6 +112,7 @@ export function CapabilityForm({ id: start, entries, files, onSubmit }: FormProp
   const [publickey, setPublickey] = useState("");
   const [exp, setExp] = useState("");
   const [into, setInto] = useState("");
+  const [owner, setOwner] = useState("");
   const [choice, setChoice] = useState<"replace" | "rotate">();
   const made = useTask<Pair>();
   const id = `${region.trim()}/${name.trim()}`;
@@ -134,6 +137,7 @@ export function CapabilityForm({ id: start, entries, files, onSubmit }: FormProp
     action: "capability",
     id,
     publickey,
+    owner: given(owner),
     exp: given(exp),
     into: isTaken ? undefined : given(into),
     existing: isTaken ? choice : undefined,
@@ -148,7 +152,7 @@ export function CapabilityForm({ id: start, entries, files, onSubmit }: FormProp
           onValue={setRegion}
           required
           list="regions"
-          placeholder="london1"
+          placeholder="prod"
           hint="A new name makes a new region."
         />
         <Field
@@ -211,6 +215,13 @@ export function CapabilityForm({ id: start, entries, files, onSubmit }: FormProp
         onValue={setExp}
         placeholder={isTaken ? "unchanged" : "never"}
         hint={EXPIRY}
+      />
+      <Field
+        label="Owner (optional)"
+        value={owner}
+        onValue={setOwner}
+        placeholder={isTaken ? "unchanged" : "payments"}
+        hint="Whose key this is, in any words. It is never published."
       />
       {!isTaken && <FileField files={files} value={into} onValue={setInto} />}
       <Submit disabled={isPrivateKey(publickey)} />

@@ -41,15 +41,47 @@ export function download(name: string, text: string): void {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+const bytesOf = (text: string) => Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+
+/** A key does not say which curve to import it for, so each is tried. */
+function onAnyCurve(load: (curve: (typeof CURVES)[number]) => Promise<CryptoKey>) {
+  return Promise.any(CURVES.map(async (curve) => ({ curve, key: await load(curve) })));
+}
+
 async function openKey(pem: string) {
-  const body = /-----BEGIN PRIVATE KEY-----([^-]+)/.exec(pem)?.[1] ?? "";
-  const der = Uint8Array.from(atob(body), (character) => character.charCodeAt(0));
-  return Promise.any(
-    CURVES.map(async (curve) => ({
-      curve,
-      key: await crypto.subtle.importKey("pkcs8", der, curve, false, ["sign"]),
-    })),
-  );
+  const der = bytesOf(/-----BEGIN PRIVATE KEY-----([^-]+)/.exec(pem)?.[1] ?? "");
+  return onAnyCurve((curve) => crypto.subtle.importKey("pkcs8", der, curve, false, ["sign"]));
+}
+
+/** PEM, a JWK, or the base64 of DER, as in the enrol page's command. A search field turns line ends into spaces. */
+const KEY_TEXT = /-----BEGIN[^-]+-----([^-]*)|"kty"|\b(M[\w+/]{58,}[\w+/=\s]*)/;
+
+export const looksLikeKey = (text: string): boolean => KEY_TEXT.test(text);
+
+async function jwkIn(text: string): Promise<JsonWebKey> {
+  const [, armoured, bare] = KEY_TEXT.exec(text) ?? [];
+  const body = armoured ?? bare;
+  if (body === undefined) return JSON.parse(text);
+  const der = bytesOf(body.replace(/\\[nr]/g, ""));
+  const [format, usage] = isPrivateKey(text) ? (["pkcs8", "sign"] as const) : (["spki", "verify"] as const);
+  const { key } = await onAnyCurve((curve) => crypto.subtle.importKey(format, der, curve, true, [usage]));
+  return crypto.subtle.exportKey("jwk", key);
+}
+
+/** The fingerprint of a pasted public key, or of a private key's public half, as the commands print it. */
+export async function fingerprintOf(text: string): Promise<string> {
+  try {
+    const { kty, crv, x, y } = await jwkIn(text);
+    const { key } = await onAnyCurve((curve) =>
+      crypto.subtle.importKey("jwk", { kty, crv, x, y }, curve, true, ["verify"]),
+    );
+    const digest = await crypto.subtle.digest("SHA-256", await crypto.subtle.exportKey("spki", key));
+    return Array.from(new Uint8Array(digest, 0, 8), (byte) => byte.toString(16).padStart(2, "0")).join("");
+  } catch {
+    throw new Error(
+      'this is not a whole public key, JWK or PKCS#8 private key; for other forms, use "region-registry list --with-key FILE"',
+    );
+  }
 }
 
 /** A service token, as `region-registry sign` makes. */

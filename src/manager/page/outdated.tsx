@@ -19,7 +19,7 @@ export function describeOutdated({ heldBy, generation, required, since }: Outdat
   return `${cause} The file has generation ${generation}.`;
 }
 
-/** Raises the entry, or the region that holds it, to the generation that the zone requires. */
+/** Raises the entry, or its outdated region, to the generation that the zone requires. */
 export function RestoreButton({
   outdated,
   onEdit,

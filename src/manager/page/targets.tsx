@@ -18,20 +18,19 @@ function statusOf(plan: Plan | undefined, busy: boolean): readonly [Tone, string
   if (!plan) return ["bad", "Cannot be read"];
   if (plan.problems.length > 0) return ["bad", plural(plan.problems.length, "problem")];
   const removals = plan.held.filter(({ action }) => action === "withdraw").length;
-  if (removals > 0) return ["bad", `${plural(removals, "removal")} held`];
+  if (plan.held.length > 0) {
+    return [
+      "bad",
+      `${plan.holdsKeyChange ? plural(plan.held.length, "change") : plural(removals, "removal")} held`,
+    ];
+  }
   if (plan.outdated.length > 0) {
     return ["bad", `${plural(plan.outdated.length, "entry", "entries")} outdated`];
   }
-  if (plan.faults && plan.steps.length === 0) return ["warn", "No revocations pending"];
+  if (plan.faults && plan.steps.length === 0) return ["warn", "Nothing to publish"];
   return plan.steps.length > 0
     ? ["warn", `${plural(plan.steps.length, "change")} pending`]
     : ["good", "In step"];
-}
-
-function describeStep({ reason, fields, marker }: Plan["steps"][number]): string {
-  if (reason === "marker") return fields;
-  const why = [reason, fields].filter(Boolean).join(": ");
-  return marker ? `${why}; leaves a marker at generation ${marker}` : why;
 }
 
 interface Editing {
@@ -43,7 +42,7 @@ function Outdated({ outdated, onEdit }: Pick<Plan, "outdated"> & Editing): VNode
   return (
     <>
       <Notice tone="bad">
-        <strong>Held, not published.</strong> The zone has seen a later generation of these entries.{" "}
+        <strong>Outdated, and not published.</strong> The zone has seen a later generation of these entries.{" "}
         {OUTDATED_ADVICE}
       </Notice>
       <ul class="plan outdated">
@@ -68,9 +67,14 @@ function Steps({ steps }: Pick<Plan, "steps">): VNode | null {
     <ul class="plan">
       {steps.slice(0, most).map((step) => (
         <li key={`${step.entry} ${step.reason}`}>
-          <Badge tone={ACTIONS[step.action][0]}>{ACTIONS[step.action][1]}</Badge>
+          {step.comesBack ? (
+            <Badge tone="warn">Restore</Badge>
+          ) : (
+            <Badge tone={ACTIONS[step.action][0]}>{ACTIONS[step.action][1]}</Badge>
+          )}
           <span>
-            <strong>{step.entry}</strong> <span class="muted">{describeStep(step)}</span>
+            <strong>{step.entry}</strong> <span class="muted">{step.why}</span>
+            {step.grant && <span class="grant">{step.grant}</span>}
           </span>
         </li>
       ))}
@@ -94,8 +98,8 @@ function Target({
   const plan = useQuery(stamp, () => call("plan", { target: name }));
   const publishing = useTask<Answer<"publish">>();
   const { seal = "", steps = [], held = [], outdated = [], problems = [], warnings = [] } = plan.value ?? {};
-  const { faults, cannotSign } = plan.value ?? {};
-  /** Consent to the removals of one plan does not carry over to the next. */
+  const { faults, cannotSign, keyChange, holdsKeyChange, sharedKeys = [] } = plan.value ?? {};
+  /** Consent to the held changes of one plan does not carry over to the next. */
   const [forced, setForced] = useState<string>();
   const force = forced === seal;
   const chosen = force ? [...steps, ...held] : steps;
@@ -116,6 +120,12 @@ function Target({
         <span class="muted lead">{PROVIDERS[provider]}</span>
         <Badge tone={tone}>{status}</Badge>
       </header>
+      {keyChange && (
+        <Notice tone="bad">
+          <strong>Review first:</strong> {keyChange}.
+        </Notice>
+      )}
+      {sharedKeys.length > 0 && <Notice tone="warn">{sharedKeys.join("\n")}</Notice>}
       <Problem error={plan.failure ?? publishing.failure} />
       {publishing.value && publishing.value.applied > 0 && (
         <Notice tone="good">Published {plural(publishing.value.applied, "change")}.</Notice>
@@ -132,7 +142,8 @@ function Target({
       ))}
       {faults && (
         <Notice tone="warn">
-          <strong>Only revocations can be published</strong> until this is fixed: {faults.split("\n", 1)}
+          <strong>Frozen entries can only be withdrawn or renewed</strong> until this is fixed:{" "}
+          {faults.split("\n", 1)}
         </Notice>
       )}
       <Steps steps={steps} />
@@ -140,13 +151,17 @@ function Target({
       {held.length > 0 && (
         <>
           <Notice tone="warn">
-            <strong>Held back.</strong> Many entries are gone from the file at once, as after a bad merge, so
-            they stay in DNS.
+            <strong>Held back.</strong>{" "}
+            {holdsKeyChange
+              ? "No published entry is signed by a key that this file knows. Check the registry's name and its key, or list the old key under previous_publickeys."
+              : "Many entries are gone from the file at once, as after a bad merge, so they stay in DNS."}
           </Notice>
           <Steps steps={held} />
           <label>
-            <input type="checkbox" checked={force} onChange={() => setForced(force ? undefined : seal)} /> I
-            mean to remove these
+            <input type="checkbox" checked={force} onChange={() => setForced(force ? undefined : seal)} />{" "}
+            {holdsKeyChange
+              ? "I mean to change the signing key, and to make all of these changes"
+              : "I mean to remove these"}
           </label>
         </>
       )}

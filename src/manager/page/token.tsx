@@ -76,7 +76,7 @@ function TestToken({
       <Form
         onSubmit={async () => onSign({ id: id.trim(), privateKey: privateKey ?? (await file?.text()) ?? "" })}
       >
-        <Field label="Sign as" value={id} onValue={setId} required placeholder="london1/api" />
+        <Field label="Sign as" value={id} onValue={setId} required placeholder="prod/api" />
         {privateKey ? (
           <small>With the private key that was made in this tab.</small>
         ) : (

@@ -49,8 +49,6 @@ export interface Deferral {
   /** The most pairs that may be deferred or match `*`, and what to say of a file with more. */
   readonly limit: number;
   readonly overLimit: string;
-  /** Is asked about each pair that `*` stands for. One that is skipped is never parsed, and its value is null. */
-  readonly skip?: (name: string, keyOffset: number, start: number, end: number) => boolean;
 }
 
 const HEAP_PER_VALUE = 200;
@@ -222,12 +220,6 @@ export class FastParser {
         throw new YamlFault(keyOffset, this.#deferral.overLimit);
       }
       if (rest?.length === 0) node = this.#defer(keyOffset, first, end);
-      if (
-        rest?.[0] === "*" &&
-        this.#deferral?.skip?.(name, keyOffset, this.#lines.start(first), this.#lines.start(end))
-      ) {
-        node = { value: null, offset: keyOffset, keyOffset };
-      }
       node ??= this.#value(keyOffset, first, end, depth, isOnPath ? rest?.slice(1) : undefined);
     }
     if (name !== undefined && node) this.#resolver.add(pairs, name, node);

@@ -35,10 +35,11 @@ function page(rows, query, usual, most, show) {
   return { result, result_info: { page: number, per_page, count: result.length, total_count, total_pages } };
 }
 
-const showZone = ({ id, name, nameServers }) => ({
+const showZone = ({ id, name, status, type, nameServers }) => ({
   id,
   name: domainToUnicode(name),
-  status: "active",
+  status,
+  type,
   name_servers: nameServers,
 });
 

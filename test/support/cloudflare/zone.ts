@@ -40,6 +40,8 @@ export class Zone {
   name: string;
   plan: keyof typeof PLANS;
   quota: number | null;
+  status = "active";
+  type = "full";
   nameServers = ["ada.ns.cloudflare.example", "bob.ns.cloudflare.example"];
   /** Names at which every write fails. */
   refusedNames = new Set<string>();
