@@ -21,7 +21,7 @@ import { type Data, pairsOf, withoutRepeatMark } from "./yaml/patch.js";
 export interface Selector {
   /** A public or private key, as text or as the bytes of its file, or a fingerprint of 16 or 64 hex digits. */
   readonly withKey?: string | Uint8Array;
-  /** The whole of the capability's `owner`, in any letter case. */
+  /** The whole of the capability's `owner`. Letter case and the kind of space, dash or apostrophe do not matter. */
   readonly owner?: string;
 }
 
