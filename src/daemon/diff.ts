@@ -1,4 +1,5 @@
-import { type Desired, desiredEntries, findEntry, findRegion } from "../plan/desired.js";
+import { type Desired, desiredEntries, findEntry } from "../plan/desired.js";
+import { findRegion } from "../registry/find.js";
 import type { Region, Registry } from "../registry/registry.js";
 
 /** An entry that may differ between two registries. One side is absent if only the other lists it. */

@@ -1,5 +1,6 @@
-import { findEntry, findRegion } from "../plan/desired.js";
+import { findEntry } from "../plan/desired.js";
 import { entryId, splitEntryId } from "../records/names.js";
+import { findRegion } from "../registry/find.js";
 import { matchesName } from "../registry/ownership.js";
 import {
   type Capability,

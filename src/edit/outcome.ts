@@ -1,6 +1,7 @@
 import { printable } from "../error.js";
 import { formatTime } from "../input/time.js";
 import { entryId, parseEntryId } from "../records/names.js";
+import { findCapability, findRegion } from "../registry/find.js";
 import type { Capability, Region, Registry } from "../registry/registry.js";
 import { describeSharedKey, findSharedKeys, withoutEntry } from "../registry/shared-keys.js";
 import type { Omitted } from "./excerpt.js";
@@ -16,28 +17,15 @@ export function listSome(ids: readonly string[]): string {
   return ids.slice(0, MOST_NAMED).join(", ") + more;
 }
 
-/** An edit of thousands of entries looks each of them up. */
-const indexes = new WeakMap<readonly object[], Map<string, object>>();
-
-function findByName<T extends object>(
-  list: readonly T[],
-  nameOf: (item: T) => string,
-  name: string,
-): T | undefined {
-  const index = indexes.get(list) ?? new Map(list.map((item) => [nameOf(item).toLowerCase(), item]));
-  indexes.set(list, index);
-  return index.get(name) as T | undefined;
-}
-
 /** The entry with this id, in any letter case. */
 export function findIn(
   registry: Registry,
   id: string,
 ): { region: Region; capability?: Capability } | undefined {
   const names = parseEntryId(id.toLowerCase());
-  const region = findByName(registry.regions, (each) => each.id, names.region);
+  const region = findRegion(registry, names.region);
   if (!region || names.capability === undefined) return region && { region };
-  const capability = findByName(region.capabilities, ({ name }) => name, names.capability);
+  const capability = findCapability(region, names.capability);
   return capability && { region, capability };
 }
 
@@ -92,7 +80,7 @@ export function warnIfKeyShared(result: Result, id: string, now: number): string
   if (!found?.capability || listedState(now, found.region, found.capability) !== "active") return [];
   const keys = new Map(found.capability.keys.map((key) => [keySuffix(key.pem), key]));
   const sharing = result.omitted.flatMap(({ region: name, capabilities }) => {
-    const region = findByName(result.registry.regions, (each) => each.id, name.toLowerCase());
+    const region = findRegion(result.registry, name.toLowerCase());
     const others = capabilities.flatMap((each) => {
       const key = keys.get(each.keySuffix);
       return key ? { ...each, keys: [key], created: undefined, updated: undefined } : [];

@@ -2,6 +2,7 @@ import { END_OF_TIME, formatTime } from "../input/time.js";
 import { type Claims, generationOf, idOf, isCapability, keysOf } from "../records/claims.js";
 import { fingerprint, type PublicKey } from "../records/keys.js";
 import { entryId, splitEntryId } from "../records/names.js";
+import { findCapability, findRegion } from "../registry/find.js";
 import type { Capability, Lifetime, Region, Registry } from "../registry/registry.js";
 
 /** How far ahead another writer's clock may be before its leases count as too long. */
@@ -36,32 +37,13 @@ export function* desiredEntries({ regions }: Pick<Registry, "regions">): Generat
   }
 }
 
-// The loader keeps unchanged regions identical from one load to the next, so their indexes are reused.
-const regionIndexes = new WeakMap<readonly Region[], ReadonlyMap<string, Region>>();
-const capabilityIndexes = new WeakMap<readonly Capability[], ReadonlyMap<string, Capability>>();
-
-function indexOf<Item>(
-  indexes: WeakMap<readonly Item[], ReadonlyMap<string, Item>>,
-  items: readonly Item[],
-  nameOf: (item: Item) => string,
-): ReadonlyMap<string, Item> {
-  const index = indexes.get(items) ?? new Map(items.map((item) => [nameOf(item).toLowerCase(), item]));
-  indexes.set(items, index);
-  return index;
-}
-
-/** The region with this lower-case id, even if it only holds capabilities. */
-export function findRegion({ regions }: Registry, id: string): Region | undefined {
-  return indexOf(regionIndexes, regions, (each) => each.id).get(id);
-}
-
 /** The file's entry with this lower-case id, if it lists one. */
 export function findEntry(registry: Registry, id: string): Desired | undefined {
   const [regionId, name] = splitEntryId(id);
   const region = findRegion(registry, regionId);
   if (!region) return undefined;
   if (name === undefined) return region.doubt === "listing" ? undefined : regionEntry(region);
-  const capability = indexOf(capabilityIndexes, region.capabilities, (each) => each.name).get(name);
+  const capability = findCapability(region, name);
   return capability && { id: entryId(region.id, capability.name), region, capability, lifetime: capability };
 }
 
