@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { DescribeKeyCommand, GetPublicKeyCommand, KMSClient, SignCommand } from "@aws-sdk/client-kms";
 import { causeOf, RegionError } from "../../src/error.js";
 import type { Log } from "../../src/log.js";
+import type { EcdsaType } from "../../src/records/der.js";
 import type { PublicKey } from "../../src/records/keys.js";
 import { parsePublicKey } from "../../src/records/parse-key.js";
 import { type AwsAccess, AwsConnection } from "../aws/connection.js";
@@ -30,9 +31,7 @@ const ALGORITHMS = {
   p256: { spec: "ECC_NIST_P256", algorithm: "ECDSA_SHA_256", digest: "sha256" },
 } as const;
 
-type EcdsaType = keyof typeof ALGORITHMS;
-
-/** Whose key it is, which decides the types that it may have. `arn` is never that of an alias. */
+/** Whose key it is, which decides the types that it may have. */
 export type Owner = "registry" | "caller";
 
 const ACCEPTED: Record<Owner, { readonly types: readonly EcdsaType[]; readonly needs: string }> = {
@@ -70,7 +69,7 @@ export class KmsKey {
     this.#requester = new Requester(SERVICE, fullTiming, log);
   }
 
-  /** Throws unless this is a key for signing, of a type that its owner may have. */
+  /** Throws unless this is a key for signing, of a type that its owner may have. `arn` is never that of an alias. */
   async publicKey(
     signal: AbortSignal,
   ): Promise<PublicKey & { readonly type: EcdsaType; readonly arn: string | undefined }> {

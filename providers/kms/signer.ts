@@ -2,6 +2,7 @@ import { RegionError } from "../../src/error.js";
 import type { Claims } from "../../src/records/claims.js";
 import { fromDer } from "../../src/records/der.js";
 import { type RegistryKey, signerOf } from "../../src/records/entry.js";
+import { encodePart } from "../../src/records/jws.js";
 import { fingerprint } from "../../src/records/keys.js";
 import type { Signer } from "../../src/signing/signer.js";
 import { onAbort } from "../pause.js";
@@ -10,15 +11,13 @@ import type { KmsKey } from "./key.js";
 /** At 50 ms a request, this many at once are enough to reach the rate that we allow ourselves. */
 const CONCURRENCY = 32;
 
-const encode = (value: object): string => Buffer.from(JSON.stringify(value)).toString("base64url");
-
 async function signAndCheck(
   key: KmsKey,
   pinned: RegistryKey,
   claims: Claims,
   signal: AbortSignal,
 ): Promise<string> {
-  const content = `${encode({ alg: "ES512", kid: pinned.kid })}.${encode(claims)}`;
+  const content = `${encodePart({ alg: "ES512", kid: pinned.kid })}.${encodePart(claims)}`;
   const signature = fromDer(await key.sign(Buffer.from(content), signal), "p521");
   const jwt = `${content}.${signature.toString("base64url")}`;
   // An alias can be pointed at another key at any moment, so every signature is checked.

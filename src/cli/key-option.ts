@@ -1,11 +1,12 @@
 import { existsSync } from "node:fs";
 import type { Option } from "commander";
 import { readBody } from "../client/body.js";
-import { FINGERPRINT_LENGTH, looksLikeFingerprint, parseKeyQuery } from "../edit/key-query.js";
+import { looksLikeFingerprint, parseKeyQuery } from "../edit/key-query.js";
 import type { Selector } from "../edit/select.js";
 import { printable, quoted, throwInvalidValue } from "../error.js";
 import { formatBytes, readBytes } from "../input/text.js";
 import { MAX_KEY_BYTES, OPENSSH_KEY } from "../records/key-forms.js";
+import { FINGERPRINT_LENGTH } from "../records/keys.js";
 import { parsedOption } from "./options.js";
 
 /** PEM, a JWK, or base64. That of DER starts with "M", that of PEM with "LS0t", and that of a JWK with "ey" or "ew". */

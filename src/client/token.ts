@@ -3,7 +3,7 @@ import { CompactSign } from "jose/jws/compact/sign";
 import { causeOf, RegionError } from "../error.js";
 import { formatBytes } from "../input/text.js";
 import { isObject } from "../records/claims.js";
-import { decodeJws } from "../records/jws.js";
+import { decodeJws, encodePart } from "../records/jws.js";
 import { CURVES, type PrivateKey, type PublicKey } from "../records/keys.js";
 import { isLabel } from "../records/names.js";
 
@@ -88,7 +88,7 @@ function signable<T>(step: () => T): T {
 }
 
 async function signOutside(key: ExternalKey, header: object, payload: Buffer): Promise<string> {
-  const signed = `${Buffer.from(JSON.stringify(header)).toString("base64url")}.${payload.toString("base64url")}`;
+  const signed = `${encodePart(header)}.${payload.toString("base64url")}`;
   return `${signed}.${(await key.sign(Buffer.from(signed))).toString("base64url")}`;
 }
 

@@ -1,23 +1,13 @@
-import { createHash } from "node:crypto";
 import { causeOf, printable, RegionError } from "../error.js";
 import { readBytes } from "../input/text.js";
 import { decodeKey, MAX_KEY_BYTES } from "../records/key-forms.js";
+import { FINGERPRINT_LENGTH, keyDigest } from "../records/keys.js";
 import { holdsPrivateKey, parsePrivateKey, parsePublicKey } from "../records/parse-key.js";
 import { pathFrom } from "../registry/includes.js";
 import type { RegistryFile } from "./registry-files.js";
 import type { Data } from "./yaml/patch.js";
 
 // A key is searched for by its digest: the SHA-256 of its DER, in hex. A fingerprint is the first 16 digits.
-
-export const FINGERPRINT_LENGTH = 16;
-
-export const KEY_FIELDS: readonly string[] = ["publickey", "publickey_file"];
-
-export function digestOf(pem: string): string {
-  return createHash("sha256")
-    .update(pem.replace(/-----[^-]+-----|\s/g, ""), "base64")
-    .digest("hex");
-}
 
 /** Whether this is meant as a fingerprint, though it may have the wrong length. */
 export const looksLikeFingerprint = (text: string): boolean =>
@@ -45,7 +35,7 @@ export function parseKeyQuery(input: string | Uint8Array, what = "the key"): str
     );
   }
   const text = typeof input === "string" ? input : Buffer.from(input).toString();
-  if (!looksLikeFingerprint(text)) return digestOf(publicHalfOf(input, what));
+  if (!looksLikeFingerprint(text)) return keyDigest(publicHalfOf(input, what));
   const digits = text.toLowerCase().replace(/sha-?256|[\s:]/g, "");
   if (digits.length === FINGERPRINT_LENGTH || digits.length === 64) return digits;
   throw new RegionError(
@@ -57,7 +47,7 @@ export function parseKeyQuery(input: string | Uint8Array, what = "the key"): str
 /** The digest of one item of `publickey` or `publickey_file`. Throws a RegionError if it cannot be read. */
 export function digestOfItem(file: RegistryFile, field: string, item: Data): string {
   if (typeof item !== "string") throw new RegionError("invalid_key", `its ${field} is not text`);
-  if (field === "publickey") return digestOf(publicHalfOf(item, "its publickey"));
+  if (field === "publickey") return keyDigest(publicHalfOf(item, "its publickey"));
   const path = pathFrom(file.path, item);
-  return digestOf(publicHalfOf(readBytes(path, MAX_KEY_BYTES), printable(path)));
+  return keyDigest(publicHalfOf(readBytes(path, MAX_KEY_BYTES), printable(path)));
 }

@@ -1,7 +1,9 @@
 import { quoted, RegionError, throwInvalidValue } from "../error.js";
+import { FINGERPRINT_LENGTH } from "../records/keys.js";
+import { KEY_FIELDS } from "../registry/shapes.js";
 import type { Edit } from "./edit.js";
 import { generationField } from "./generation.js";
-import { digestOfItem, FINGERPRINT_LENGTH, KEY_FIELDS, parseKeyQuery } from "./key-query.js";
+import { digestOfItem, parseKeyQuery } from "./key-query.js";
 
 /** Takes one of several keys off a capability. The others stay as they are written, in the file or in key files. */
 export function removingKey(id: string, key: string | Uint8Array): Edit {

@@ -1,15 +1,17 @@
 import { printable, RegionError, throwInvalidValue } from "../error.js";
 import { comparable } from "../input/comparable.js";
+import { keyDigest } from "../records/keys.js";
 import { entryId } from "../records/names.js";
 import { findIncludedFiles } from "../registry/includes.js";
 import { type Loaded, RegistryLoader } from "../registry/load.js";
 import { hasStraySection } from "../registry/read-sections.js";
 import type { Capability } from "../registry/registry.js";
+import { KEY_FIELDS } from "../registry/shapes.js";
 import { likelyMeant } from "../yaml/source.js";
 import { swallowedByKey } from "../yaml/swallowed.js";
 import { EditableRegistry } from "./editable-registry.js";
 import { type Entry, isStub, type Place, placesIn, seamIn, sectionsOf } from "./entry.js";
-import { digestOf, digestOfItem, KEY_FIELDS, parseKeyQuery } from "./key-query.js";
+import { digestOfItem, parseKeyQuery } from "./key-query.js";
 import { located, type RegistryFile, type RegistryFiles, readRegistryFiles } from "./registry-files.js";
 import { type Data, pairsOf, withoutRepeatMark } from "./yaml/patch.js";
 
@@ -43,7 +45,7 @@ function hasKey(key: string | Uint8Array): Criterion {
   const query = parseKeyQuery(key);
   return {
     fields: KEY_FIELDS,
-    isMetBy: ({ keys }) => keys.some(({ pem }) => digestOf(pem).startsWith(query)),
+    isMetBy: ({ keys }) => keys.some(({ pem }) => keyDigest(pem).startsWith(query)),
     isMetByItem: (file, field, item) => digestOfItem(file, field, item).startsWith(query),
   };
 }

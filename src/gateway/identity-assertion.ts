@@ -2,6 +2,7 @@ import { createPublicKey, sign } from "node:crypto";
 import { lruCache } from "../client/memo.js";
 import type { Caller } from "../client/verify.js";
 import { quoted, throwInvalidValue } from "../error.js";
+import { encodePart } from "../records/jws.js";
 import { fingerprint, type PrivateKey } from "../records/keys.js";
 import { entryId } from "../records/names.js";
 import { readPrivateKey } from "../records/parse-key.js";
@@ -33,7 +34,6 @@ export function readAssertionKey(path: string, typed: string): PrivateKey {
 }
 
 const keyIdOf = ({ publicKey }: PrivateKey): string => fingerprint(publicKey.pem);
-const encode = (json: object): string => Buffer.from(JSON.stringify(json)).toString("base64url");
 
 /** Vouches for callers with JWTs (RFC 7519), and publishes what a stock library needs in order to check them. */
 export class AssertionSigner {
@@ -96,7 +96,7 @@ export class AssertionSigner {
   /** A P-256 signature takes less time than a trip to the thread pool, and requests at once then share one. */
   #sign(claims: object): string {
     const [signer] = this.#keys;
-    const input = `${encode({ alg: "ES256", typ: "JWT", kid: keyIdOf(signer) })}.${encode(claims)}`;
+    const input = `${encodePart({ alg: "ES256", typ: "JWT", kid: keyIdOf(signer) })}.${encodePart(claims)}`;
     const signature = sign("sha256", Buffer.from(input), { key: signer.key, dsaEncoding: "ieee-p1363" });
     return `${input}.${signature.toString("base64url")}`;
   }

@@ -3,7 +3,7 @@ import type { KeyType } from "./keys.js";
 // An ECDSA signature is two numbers. A JWS holds them side by side at fixed width (RFC 7518 §3.4), while
 // OpenSSL and most key stores use `SEQUENCE { INTEGER r, INTEGER s }` in DER (RFC 3279 §2.2.3).
 
-type EcdsaType = Exclude<KeyType, "ed25519">;
+export type EcdsaType = Exclude<KeyType, "ed25519">;
 
 const NUMBER_BYTES: Record<EcdsaType, number> = { p521: 66, p384: 48, p256: 32 };
 const [INTEGER, SEQUENCE, ONE_LENGTH_BYTE] = [0x02, 0x30, 0x81];

@@ -28,3 +28,8 @@ export function decodeJws(text: string): DecodedJws | undefined {
   const [header, payload] = text.split(".", 2).map(decodeJsonPart);
   return isObject(header) && isObject(payload) ? { header, payload } : undefined;
 }
+
+/** A header or a payload as a compact JWS holds it (RFC 7515 §7.1). */
+export function encodePart(json: object): string {
+  return Buffer.from(JSON.stringify(json)).toString("base64url");
+}

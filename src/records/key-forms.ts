@@ -1,5 +1,6 @@
 import { RegionError } from "../error.js";
 import { decodeText } from "../input/text.js";
+import { isObject } from "./claims.js";
 
 // Takes the wrapping off a key, whether it is PEM, base64, DER or a JWK. What is inside is for parse-key.ts.
 // Each message continues a sentence that starts with the name of the key.
@@ -31,10 +32,6 @@ function decodeBody(body: string): Buffer {
     throwInvalidKey("is not a PEM key, DER or a JWK; give it whole, as from -----BEGIN to -----END");
   }
   return Buffer.from(base64, "base64");
-}
-
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null;
 }
 
 /** Reads a JWK, or a set that holds one (RFC 7517 §4 and §5). */

@@ -114,8 +114,15 @@ export function generateKeyPair(type: KeyType): { privateKey: string; publicKey:
     : generateKeyPairSync("ed25519", { publicKeyEncoding, privateKeyEncoding });
 }
 
-/** A short form for people to compare: the start of the SHA-256 of the key's DER, in hex. */
-export function fingerprint(pem: string): string {
+/** The SHA-256 of a key's DER, in hex. */
+export function keyDigest(pem: string): string {
   const der = Buffer.from(pem.replace(/-----[^-]+-----/g, ""), "base64");
-  return createHash("sha256").update(der).digest("hex").slice(0, 16);
+  return createHash("sha256").update(der).digest("hex");
+}
+
+export const FINGERPRINT_LENGTH = 16;
+
+/** A short form for people to compare: the start of the key's digest. */
+export function fingerprint(pem: string): string {
+  return keyDigest(pem).slice(0, FINGERPRINT_LENGTH);
 }

@@ -5,12 +5,11 @@ import { child, type Fields, type Source } from "../yaml/source.js";
 import { isMapping, type Located, withDuplicates } from "../yaml/value.js";
 import { KeyLister, type ListedKey } from "./read-keys.js";
 import type { Capability, Lifetime } from "./registry.js";
-import { CAPABILITY, CAPABILITY_KEYS, type LIFETIME, REGION } from "./shapes.js";
+import { CAPABILITY, KEY_FIELDS, type LIFETIME, REGION } from "./shapes.js";
 import { pairsOf, possibleSeam, type StatedLifetime, statedIn, valuesOf } from "./stated.js";
 
 export const MAX_ENTRIES = 150_000;
 
-const KEY_FIELDS = Object.keys(CAPABILITY_KEYS);
 const KNOWN_IN_CAPABILITY = new Set([...Object.keys(CAPABILITY), ...KEY_FIELDS]);
 const KNOWN_IN_REGION = new Set([...Object.keys(REGION), "capabilities"]);
 

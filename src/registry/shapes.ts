@@ -161,6 +161,8 @@ export const CAPABILITY_KEYS = {
   publickey_file: listOf(plainText).meta({ description: "The same, as paths from this file's folder." }),
 };
 
+export const KEY_FIELDS: readonly string[] = Object.keys(CAPABILITY_KEYS);
+
 export const PROVIDER = oneOf(["route53", "cloudflare", "rfc2136"]);
 
 const zone = host.meta({ description: "The name of the zone that holds the registry." });

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { FINGERPRINT_LENGTH } from "../../edit/key-query.js";
 import { removingKey } from "../../edit/keys.js";
 import { entryIn } from "../../edit/outcome.js";
+import { FINGERPRINT_LENGTH } from "../../records/keys.js";
 import { dryRunOption, type EditOptions, runEdit } from "../edit.js";
 import { readKeyQuery } from "../key-option.js";
 import { examples, fileOption } from "../options.js";
