@@ -1,3 +1,4 @@
+import { isLater } from "../../src/dns/serial.js";
 import type { TsigKey } from "../../src/dns/tsig-key.js";
 import { type Address, isLoopback } from "../../src/input/address.js";
 import { addressesOf, DNS_PORT, NameServer } from "../name-server.js";
@@ -35,9 +36,6 @@ export function findNameServers(
 /** How many of the entries are compared at a server that has the primary's serial. */
 const SAMPLE_SIZE = 100;
 
-/** RFC 1982 §3.2. */
-const isAfter = (serial: number, other: number): boolean => ((serial - other) | 0) > 0;
-
 /**
  * Waits until a server has the primary's zone. Neither its answers nor its serial prove that alone: a revoked
  * name is also missing from another view of the zone, and another view may happen to have the same serial.
@@ -56,7 +54,7 @@ export async function waitForCopy(
   for (; ; await propagation.pause()) {
     const serial = await server.serialOf(zone, signal);
     if (serial !== undefined && serials.has(serial)) return propagation.waitForEntries(server, SAMPLE_SIZE);
-    const isAhead = serial !== undefined && [...serials].some((each) => isAfter(serial, each));
+    const isAhead = serial !== undefined && [...serials].some((each) => isLater(serial, each));
     if (propagation.hasNewRecord || (isAhead && propagation.hasEntries)) {
       return propagation.waitForEntries(server, Infinity);
     }

@@ -1,7 +1,7 @@
 import { CLASS, FLAG, Malformed, RCODE, rcodeName, TYPE } from "../dns/codes.js";
 import { askTcp, askUdp } from "../dns/exchange.js";
 import type { Message } from "../dns/message.js";
-import { encodeRecord, readTxt } from "../dns/record.js";
+import { encodeOpt, readTxt } from "../dns/record.js";
 import { causeOf } from "../error.js";
 import { type Address, formatAddress } from "../input/address.js";
 
@@ -43,9 +43,7 @@ async function exchange(
   { protocol, ednsBytes }: Transport,
   signal: AbortSignal,
 ): Promise<Message> {
-  const additionals = ednsBytes
-    ? [encodeRecord({ name: "", type: TYPE.OPT, class: ednsBytes, ttl: 0, data: Buffer.alloc(0) })]
-    : [];
+  const additionals = ednsBytes ? [encodeOpt(ednsBytes)] : [];
   const request = { flags, question: { name, type: TYPE.TXT }, additionals };
   if (protocol === "udp") {
     try {
@@ -94,14 +92,10 @@ export class StubResolver {
     this.#attemptDelayMs = timeoutMs / Math.max(5, 3 * servers.length);
   }
 
-  /** The joined text of each TXT record at a name. An error says how each resolver failed. */
-  async resolveTxt(name: string): Promise<string[]> {
-    const { texts, notValidated } = await this.ask(name);
-    if (notValidated) throw new Error(notValidated);
-    return texts;
-  }
-
-  /** If DNSSEC is required, an answer that is not validated is given only when no resolver has a better one. */
+  /**
+   * Asks for the TXT records at a name. An error says how each resolver failed. If DNSSEC is required, an answer
+   * that is not validated is given only when no resolver has a better one.
+   */
   ask(name: string): Promise<TxtAnswer> {
     // In a query, the AD bit asks the resolver to say whether it validated the answer (RFC 6840 §5.7).
     const flags = FLAG.RD | (this.#dnssec ? FLAG.AD : 0);

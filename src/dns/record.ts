@@ -1,5 +1,5 @@
 import { CHUNK_BYTES } from "../records/txt.js";
-import { CLASS, Malformed } from "./codes.js";
+import { CLASS, DNSSEC_OK, Malformed, TYPE } from "./codes.js";
 import { writeName } from "./name.js";
 
 /** The type, class, TTL and data length that follow a record's name. */
@@ -36,6 +36,17 @@ export function encodeRecord({ name, type, class: klass = CLASS.IN, ttl, data }:
   const buffer = Buffer.allocUnsafe(name.length + 2 + FIXED_BYTES + data.length);
   const at = writeFixed(buffer, writeName(buffer, 0, name), type, klass, ttl, data.length);
   return buffer.subarray(0, at + data.copy(buffer, at));
+}
+
+/** The OPT record of a query that accepts UDP replies of this size (RFC 6891 §6.1.2). */
+export function encodeOpt(udpBytes: number, dnssecOk = false, options: Buffer = Buffer.alloc(0)): Buffer {
+  return encodeRecord({
+    name: "",
+    type: TYPE.OPT,
+    class: udpBytes,
+    ttl: dnssecOk ? DNSSEC_OK : 0,
+    data: options,
+  });
 }
 
 export function txtBytes(text: string): number {

@@ -1,8 +1,8 @@
 import { connect } from "node:net";
-import { CLASS, DNSSEC_OK, FLAG, RCODE, rcodeName, TYPE } from "../dns/codes.js";
+import { CLASS, FLAG, RCODE, rcodeName, TYPE } from "../dns/codes.js";
 import { askTcp, askUdp } from "../dns/exchange.js";
 import { encodeMessage, type Message, parseMessage } from "../dns/message.js";
-import { encodeRecord, readTxt } from "../dns/record.js";
+import { encodeOpt, readTxt } from "../dns/record.js";
 import { frame, unframe } from "../dns/stream.js";
 import { causeOf } from "../error.js";
 import type { Address } from "../input/address.js";
@@ -25,9 +25,6 @@ export interface Server {
 
 const flagsFor = ({ recursive }: Server): number => (recursive ? FLAG.RD : 0);
 
-const ednsFor = ({ dnssec }: Server): Buffer =>
-  encodeRecord({ name: "", type: TYPE.OPT, class: 1232, ttl: dnssec ? DNSSEC_OK : 0, data: Buffer.alloc(0) });
-
 export function describeFailure(error: unknown): string {
   return error instanceof Error && error.name === "AbortError" ? "no answer in time" : causeOf(error);
 }
@@ -38,7 +35,11 @@ export async function ask(
   type: number,
   transport: "udp" | "tcp" = "udp",
 ): Promise<Message> {
-  const request = { flags: flagsFor(server), question: { name, type }, additionals: [ednsFor(server)] };
+  const request = {
+    flags: flagsFor(server),
+    question: { name, type },
+    additionals: [encodeOpt(1232, server.dnssec)],
+  };
   if (transport === "tcp") {
     return askTcp(server.address, request, { signal: AbortSignal.timeout(2 * WAIT_MS) });
   }

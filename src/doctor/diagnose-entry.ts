@@ -1,6 +1,6 @@
 import { isEntry } from "../plan/live.js";
 import { recognise } from "../reconcile/recognise.js";
-import { capabilityName, markerName, regionName, splitEntryId } from "../records/names.js";
+import { entryName, markerName, splitEntryId } from "../records/names.js";
 import { askTexts, describeFailure, type Server } from "./ask.js";
 import { judgeCaller, type Verdict } from "./caller.js";
 import { type DnsEndpoints, findServers } from "./diagnose.js";
@@ -10,10 +10,11 @@ import { type Finding, failure, ok } from "./finding.js";
 /** The names of an entry, of its region, and of their markers. */
 function namesOf(id: string, registry: string): string[] {
   const [region, capability] = splitEntryId(id);
-  const own = capability
-    ? [capabilityName(registry, region, capability), markerName(registry, region, capability)]
-    : [];
-  return [regionName(registry, region), markerName(registry, region, undefined), ...own];
+  const namesFor = (each?: string): string[] => [
+    entryName(registry, region, each),
+    markerName(registry, region, each),
+  ];
+  return [...namesFor(), ...(capability ? namesFor(capability) : [])];
 }
 
 /**

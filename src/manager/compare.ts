@@ -13,7 +13,7 @@ import { recognise } from "../reconcile/recognise.js";
 import { VerifiedRecordCache } from "../reconcile/verified-cache.js";
 import { type Claims, generationOf, isCapability, keysOf } from "../records/claims.js";
 import { fingerprint } from "../records/keys.js";
-import { capabilityName, markerName, regionName, splitEntryId } from "../records/names.js";
+import { entryName, markerName, splitEntryId } from "../records/names.js";
 import type { Registry } from "../registry/registry.js";
 import type { Host } from "./host.js";
 
@@ -39,7 +39,7 @@ function requireEntry(registry: Registry, id: string): Desired {
 
 function dnsNameOf(registry: Registry, id: string): string {
   const [region, capability] = splitEntryId(id);
-  return capability ? capabilityName(registry.name, region, capability) : regionName(registry.name, region);
+  return entryName(registry.name, region, capability);
 }
 
 /** What the file has for an entry, beyond what the list shows. */
@@ -56,7 +56,7 @@ export function describeEntry(registry: Registry, id: string) {
 async function lookUpMarkers({ resolvers }: Host, name: string): Promise<string[]> {
   const servers = (resolvers.length > 0 ? resolvers : getServers()).map((each) => parseAddress(each, 53));
   try {
-    return await new StubResolver(servers, DEFAULT_TIMEOUT_MS).resolveTxt(name);
+    return (await new StubResolver(servers, DEFAULT_TIMEOUT_MS).ask(name)).texts;
   } catch (error) {
     throw new RegionError("registry_unreachable", `cannot look up ${name}: ${causeOf(error)}`);
   }

@@ -1,6 +1,6 @@
 import { desiredEntries } from "../plan/desired.js";
 import { decide, factsOf } from "../plan/rules.js";
-import { capabilityName, markerName, regionName, splitEntryId } from "../records/names.js";
+import { entryName, markerName, splitEntryId } from "../records/names.js";
 import type { Registry } from "../registry/registry.js";
 
 // The DNS names that a registry speaks of, for a provider that must ask about them one by one.
@@ -11,16 +11,11 @@ function* knownIds(registry: Registry): Generator<string> {
   yield* registry.formerEntries?.keys() ?? [];
 }
 
-function entryName({ name }: Registry, id: string): string {
-  const [region, capability] = splitEntryId(id);
-  return capability === undefined ? regionName(name, region) : capabilityName(name, region, capability);
-}
-
 /** The registry's own name, and those of its entries and their markers. A name may come more than once. */
 export function* knownNames(registry: Registry): Generator<string> {
   yield registry.name;
   for (const id of knownIds(registry)) {
-    yield entryName(registry, id);
+    yield entryName(registry.name, ...splitEntryId(id));
     yield markerName(registry.name, ...splitEntryId(id));
   }
 }
@@ -32,5 +27,6 @@ export function isRevoked(id: string, registry: Registry, now: number): boolean 
 
 /** The names of the entries that are revoked or have expired. */
 export function* revokedNames(registry: Registry, now: number): Generator<string> {
-  for (const id of knownIds(registry)) if (isRevoked(id, registry, now)) yield entryName(registry, id);
+  for (const id of knownIds(registry))
+    if (isRevoked(id, registry, now)) yield entryName(registry.name, ...splitEntryId(id));
 }

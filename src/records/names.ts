@@ -40,6 +40,13 @@ export function regionName(registry: string, region: string): string {
   return `_region.${region}.${registry}`.toLowerCase();
 }
 
+/** The own name of a capability, or without one, of its region. */
+export function entryName(registry: string, region: string, capability?: string): string {
+  return capability === undefined
+    ? regionName(registry, region)
+    : capabilityName(registry, region, capability);
+}
+
 export function wildcardName(registry: string, region: string): string {
   return capabilityName(registry, region, "*");
 }

@@ -1,8 +1,8 @@
 import { isIPv6 } from "node:net";
-import { DNSSEC_OK, FLAG, OPCODE, RCODE, rcodeName, TYPE } from "../dns/codes.js";
+import { FLAG, OPCODE, RCODE, rcodeName, TYPE } from "../dns/codes.js";
 import { askTcp, askUdp, type ExchangeOptions } from "../dns/exchange.js";
 import { type Message, words } from "../dns/message.js";
-import { encodeRecord, readSoa } from "../dns/record.js";
+import { encodeOpt, readSoa } from "../dns/record.js";
 import { type Address, isLoopback } from "../input/address.js";
 import type { Peer } from "./responder.js";
 
@@ -10,13 +10,7 @@ const EXPIRE_OPTION = 9;
 const OPTION_HEADER_BYTES = 4;
 
 /** Asks for the SOA's signature (RFC 3225), and for the time until the secondary's copy expires (RFC 7314). */
-const EDNS = encodeRecord({
-  name: "",
-  type: TYPE.OPT,
-  class: 1232,
-  ttl: DNSSEC_OK,
-  data: words(EXPIRE_OPTION, 0),
-});
+const EDNS = encodeOpt(1232, true, words(EXPIRE_OPTION, 0));
 
 /** What a secondary says about its copy of the zone. */
 export interface ZoneCopy {

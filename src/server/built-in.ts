@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { isLater } from "../dns/serial.js";
 import type { Change, Limits, Listing, Provider, TxtRecord } from "../provider.js";
 import { deltaOf } from "./journal.js";
 import type { Peer } from "./responder.js";
-import { isLater, nextSerial, serialAfterCrash } from "./serial.js";
+import { nextSerial, serialAfterCrash } from "./serial.js";
 import type { ZoneUpdate } from "./server.js";
 import { TableCompiler } from "./table-compiler.js";
 import {

@@ -1,9 +1,9 @@
+import { isLater } from "../dns/serial.js";
 import { causeOf } from "../error.js";
 import { formatAddress } from "../input/address.js";
 import type { Log } from "../log.js";
 import type { ZoneCopy } from "./ask-secondary.js";
 import type { Peer } from "./responder.js";
-import { isLater } from "./serial.js";
 import { REFRESH_SECONDS, RETRY_SECONDS } from "./zone.js";
 
 // Verifiers see only the secondaries, and a NOTIFY that was acknowledged can still be followed by a transfer

@@ -1,7 +1,4 @@
-/** Whether serial `a` is later than `b`, on the circle of RFC 1982. */
-export function isLater(a: number, b: number): boolean {
-  return ((a - b) | 0) > 0;
-}
+import { isLater } from "../dns/serial.js";
 
 /** The Unix time, which keeps rising if the state folder is lost, or the last serial plus one if that is later. */
 export function nextSerial(last: number | undefined, now: number): number {

@@ -1,10 +1,10 @@
 import { FLAG, RCODE, TYPE } from "../dns/codes.js";
 import { encodeRecord, SOA_NUMBERS_BYTES, txtData } from "../dns/record.js";
+import { isLater } from "../dns/serial.js";
 import type { TsigSession } from "../dns/tsig.js";
 import type { Delta, JournalRecord } from "./journal.js";
 import type { Query } from "./query.js";
 import { reply } from "./reply.js";
-import { isLater } from "./serial.js";
 import type { Table } from "./table.js";
 
 /** Small enough that making one message delays no query noticeably. */

@@ -1,10 +1,10 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { isLater } from "../../src/dns/serial.js";
 import { answer } from "../../src/server/answer.js";
 import { BuiltIn } from "../../src/server/built-in.js";
 import { extendJournal } from "../../src/server/journal.js";
 import { parseQuery } from "../../src/server/query.js";
-import { isLater } from "../../src/server/serial.js";
 import { Table } from "../../src/server/table.js";
 import { chooseTransfer, transferMessages } from "../../src/server/transfer.js";
 import { compileTable, decode, query, zoneOf } from "../support/dns.js";

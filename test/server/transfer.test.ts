@@ -4,11 +4,12 @@ import fc from "fast-check";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { Malformed } from "../../src/dns/codes.js";
 import { parseMessage } from "../../src/dns/message.js";
+import { isLater } from "../../src/dns/serial.js";
 import { readTsig, TsigSession } from "../../src/dns/tsig.js";
 import { parseTsigKey } from "../../src/dns/tsig-key.js";
 import { extendJournal } from "../../src/server/journal.js";
 import { Notifier } from "../../src/server/notify.js";
-import { isLater, nextSerial } from "../../src/server/serial.js";
+import { nextSerial } from "../../src/server/serial.js";
 import {
   decode,
   framed,
