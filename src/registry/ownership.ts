@@ -27,10 +27,11 @@ function compile(patterns: NamePatterns): RegExp {
   const alternatives = patterns.map(
     (pattern) => pattern.replaceAll("*", "[^/]*") + (pattern.includes("/") ? "" : "(?:/.*)?"),
   );
-  return patterns.length > 0 ? new RegExp(`^(?:${alternatives.join("|")})$`, "is") : /(?!)/;
+  return new RegExp(`^(?:${alternatives.join("|")})$`, "is");
 }
 
 export function matchesName(patterns: NamePatterns, id: string): boolean {
+  if (patterns.length === 0) return false;
   const matcher = matchers.get(patterns) ?? compile(patterns);
   matchers.set(patterns, matcher);
   return matcher.test(id);
