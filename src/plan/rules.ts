@@ -161,7 +161,7 @@ function endingOf(facts: Facts): Ending | undefined {
 }
 
 /** A live entry may be signed by a key that this file does not know yet, so its claim is taken as it stands. */
-function hasReached(records: readonly LiveRecord[], generation: number): boolean {
+export function hasReached(records: readonly LiveRecord[], generation: number): boolean {
   return records.some((each) => isEntry(each) && generationOf(each.claims) >= generation);
 }
 

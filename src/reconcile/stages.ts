@@ -2,7 +2,7 @@ import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 import { END_OF_TIME } from "../input/time.js";
 import { CLOCK_SKEW_MS, desiredEntries, findEntry } from "../plan/desired.js";
 import { markerIn, type OutdatedEntry } from "../plan/generations.js";
-import { isEntry, isOwn, type LiveRecord, type OwnRecord } from "../plan/live.js";
+import { isOwn, type LiveRecord, type OwnRecord } from "../plan/live.js";
 import { planEntry } from "../plan/plan.js";
 import type { PlanInput } from "../plan/publish.js";
 import {
@@ -11,8 +11,9 @@ import {
   replacesMostEntries,
   type Verdicts,
 } from "../plan/removal-guard.js";
+import { hasReached } from "../plan/rules.js";
 import { byEntry, type Notice, type Step, unsignedClaims } from "../plan/step.js";
-import { generationOf, isCapability } from "../records/claims.js";
+import { isCapability } from "../records/claims.js";
 import { splitEntryId } from "../records/names.js";
 import { matchesName } from "../registry/ownership.js";
 import type { Registry } from "../registry/registry.js";
@@ -99,8 +100,7 @@ export class StagedPlan {
     }
     // A withdrawal needs a checked signature only to trust the generation that its marker will hold.
     const needsSignature = (id: string): boolean =>
-      this.#isListedAsActive(id) ||
-      this.#zone.recordsOf(id).some((each) => isEntry(each) && generationOf(each.claims) > 0);
+      this.#isListedAsActive(id) || hasReached(this.#zone.recordsOf(id), 1);
     await this.#plan(this.#plannedFirst, needsSignature, signal);
 
     const guard = guardRemovals(this.#steps, {
@@ -208,7 +208,7 @@ export class StagedPlan {
     const [region] = splitEntryId(id);
     const records = this.#recordsOf(region);
     const required = markerIn(records)?.generation ?? 0;
-    return required > 0 && !records.some((each) => isEntry(each) && generationOf(each.claims) >= required);
+    return required > 0 && !hasReached(records, required);
   }
 
   *#remainingIds(): Generator<string> {
